@@ -1,0 +1,1 @@
+"""Example sites and bench scenarios."""

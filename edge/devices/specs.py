@@ -1,0 +1,87 @@
+"""Each kind of device as the site file describes it, with the limits that follow from its ratings."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from edge.devices.links import Link
+from edge.devices.signals import Reading
+from edge.fields import Duration, FieldError, Fraction, Kw, Kwh, Price, Spec
+
+Efficiency = Annotated[Fraction, Field(ge=0.3)]
+
+
+class Battery(Spec):
+    """Power is at the AC side, positive when charging."""
+
+    kind: Literal["battery"]
+    capacity_kwh: Annotated[Kwh, Field(gt=0)]
+    max_charge_kw: Kw
+    max_discharge_kw: Kw
+    charge_efficiency: Efficiency = 0.95
+    discharge_efficiency: Efficiency = 0.95
+    self_discharge_per_day: Annotated[Fraction, Field(lt=1)] = 0.0
+    soc_min: Fraction = 0.1
+    soc_max: Fraction = 0.9
+    soc_initial: Fraction = 0.5
+    wear_cost_per_kwh: Annotated[Price, Field(ge=0)] = 0.0
+    link: Link | None = None
+
+    @model_validator(mode="after")
+    def _has_room(self) -> Self:
+        if self.soc_min >= self.soc_max:
+            raise FieldError(
+                f"soc_min ({self.soc_min:g}) is not below soc_max ({self.soc_max:g}). "
+                "Lower soc_min or raise soc_max",
+                "soc_min" if "soc_min" in self.model_fields_set else "soc_max",
+            )
+        return self
+
+    @property
+    def rated_kw(self) -> float:
+        return max(self.max_charge_kw, self.max_discharge_kw)
+
+    def power_limits_kw(self, reading: Reading) -> tuple[float, float]:
+        """The most it may charge and discharge, both positive: its rating, or less if it says so."""
+        charge, discharge = self.max_charge_kw, self.max_discharge_kw
+        if reading.max_charge_kw is not None:
+            charge = min(charge, max(reading.max_charge_kw, 0.0))
+        if reading.max_discharge_kw is not None:
+            discharge = min(discharge, max(reading.max_discharge_kw, 0.0))
+        return charge, discharge
+
+    def retention(self, seconds: float) -> float:
+        """The part of its energy that it keeps over that time."""
+        return float((1 - self.self_discharge_per_day) ** (seconds / 86400))
+
+    def soc_after(self, soc: float, kw: float, seconds: float) -> float:
+        stored_kw = kw * self.charge_efficiency if kw > 0 else kw / self.discharge_efficiency
+        return soc * self.retention(seconds) + stored_kw * seconds / 3600 / self.capacity_kwh
+
+    def soc_range_kw(self, soc: float, seconds: float) -> tuple[float, float]:
+        """The powers that, held that long, take the SoC no further out of its bounds. Zero always does."""
+        soc *= self.retention(seconds)
+        kw_per_soc = self.capacity_kwh * 3600 / seconds
+        return (
+            -max(soc - self.soc_min, 0.0) * kw_per_soc * self.discharge_efficiency,
+            max(self.soc_max - soc, 0.0) * kw_per_soc / self.charge_efficiency,
+        )
+
+
+class Pv(Spec):
+    kind: Literal["pv"]
+    rated_kw: Annotated[Kw, Field(gt=0)]
+    curtailable: bool = True
+    link: Link | None = None
+
+
+class Meter(Spec):
+    """The meter at the grid connection."""
+
+    kind: Literal["meter"]
+    max_lag: Annotated[Duration, Field(le=30)] = 5.0
+    frozen_after: Annotated[Duration, Field(gt=0)] = 10.0
+    link: Link | None = None
+
+
+Device = Annotated[Battery | Pv | Meter, Field(discriminator="kind")]

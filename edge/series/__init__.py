@@ -1,0 +1,1 @@
+"""Time series of load, PV and prices: reading and resampling."""

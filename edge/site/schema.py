@@ -1,0 +1,186 @@
+"""The schema of the site file."""
+
+import math
+from functools import cached_property
+from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import Field, field_validator, model_validator
+
+from edge.devices import Battery, Device, Meter, Pv
+from edge.devices.fleet import SharedLimit
+from edge.fields import Duration, FieldError, Fraction, Kw, Name, Spec, format_duration
+from edge.site.tariff import Tariff
+
+FORMAT_VERSION = 1
+MAX_STEPS = 2016
+MAX_DEVICES = 500
+DAY_S = 86400
+
+PolicyName = Literal["mpc", "self_consumption"]
+
+
+class Horizon(Spec):
+    step: Duration = 900.0
+    length: Duration = float(DAY_S)
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        step = format_duration(self.step)
+        if self.step < 60 or self.step % 60 or DAY_S % self.step:
+            raise FieldError(f"{step} is not whole minutes that divide a day. Use 5min, 15min or 1h", "step")
+        if self.length % self.step:
+            raise FieldError(f"is not a whole number of steps. Use a multiple of {step}", "length")
+        if not 2 <= self.steps <= MAX_STEPS:
+            raise FieldError(
+                f"makes {self.steps} steps of {step}; 2 to {MAX_STEPS} are allowed. Change length or step",
+                "length",
+            )
+        return self
+
+    @property
+    def steps(self) -> int:
+        return round(self.length / self.step)
+
+
+class Grid(Spec):
+    """The connection's limits. One that is left out does not bind."""
+
+    import_limit_kw: Kw | None = None
+    export_limit_kw: Kw | None = None
+
+    @cached_property
+    def range_kw(self) -> tuple[float, float]:
+        """The lowest and highest allowed `grid_kw`."""
+        return (
+            -math.inf if self.export_limit_kw is None else -self.export_limit_kw,
+            math.inf if self.import_limit_kw is None else self.import_limit_kw,
+        )
+
+
+class Rules(Spec):
+    charge_from_grid: bool = True
+    export_from_battery: bool = True
+
+
+class Inverter(Spec):
+    """A hybrid inverter: batteries and PV behind one AC limit."""
+
+    devices: Annotated[tuple[Name, ...], Field(min_length=1)]
+    max_kw: Annotated[Kw, Field(gt=0)]
+
+
+class Control(Spec):
+    cycle: Annotated[Duration, Field(ge=0.05, le=60)] = 1.0
+    lease: Annotated[Duration, Field(ge=2, le=3600)] = 60.0
+    max_age: Annotated[Duration, Field(gt=0, le=3600)] = 5.0
+    dead_band: Annotated[Fraction, Field(le=0.2)] = 0.005
+    dwell: Annotated[Duration, Field(le=600)] = 10.0
+    solve_deadline: Annotated[Duration, Field(gt=0, le=600)] = 20.0
+
+    @model_validator(mode="after")
+    def _lease_outlasts_cycles(self) -> Self:
+        if self.lease < 3 * self.cycle:
+            raise FieldError(
+                f"a lease of {format_duration(self.lease)} could run out between cycles. "
+                f"Set lease to at least {format_duration(3 * self.cycle)}, or shorten the cycle",
+                "lease" if "lease" in self.model_fields_set else "cycle",
+            )
+        return self
+
+
+class Site(Spec):
+    version: int = FORMAT_VERSION
+    name: Name
+    timezone: str = "UTC"
+    currency: Name = "EUR"
+    horizon: Horizon = Field(default_factory=Horizon)
+    grid: Grid = Field(default_factory=Grid)
+    rules: Rules = Field(default_factory=Rules)
+    tariff: Tariff | None = None
+    policy: PolicyName = "mpc"
+    control: Control = Field(default_factory=Control)
+    devices: Annotated[dict[Name, Device], Field(max_length=MAX_DEVICES)]
+    inverters: dict[Name, Inverter] = Field(default_factory=dict)
+
+    @field_validator("version")
+    @classmethod
+    def _known_version(cls, version: int) -> int:
+        if version != FORMAT_VERSION:
+            raise ValueError(f"this release reads version {FORMAT_VERSION}, not {version}. Upgrade edgewatt")
+        return version
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            raise ValueError(f"{name!r} is not a time zone. Use an IANA name, like Europe/Berlin") from None
+        return name
+
+    @model_validator(mode="after")
+    def _devices_fit_together(self) -> Self:
+        meters = [name for name, device in self.devices.items() if isinstance(device, Meter)]
+        if not meters:
+            raise FieldError("the site has no grid meter. Add `main: {kind: meter}`", "devices")
+        if len(meters) > 1:
+            problem = f"{meters[0]!r} is already the grid meter. Keep only the one at the connection"
+            raise FieldError(problem, "devices", meters[1])
+        if "grid" in self.devices and meters != ["grid"]:
+            raise FieldError("`grid_kw` names the connection's power. Rename the device", "devices", "grid")
+        free = {*self.batteries, *self.pvs}
+        for name, inverter in self.inverters.items():
+            for member in inverter.devices:
+                if member not in free:
+                    raise FieldError(
+                        f"{member!r} is not a battery or PV, or is listed twice. List each such device once",
+                        *("inverters", name, "devices"),
+                    )
+                free.remove(member)
+        return self
+
+    @cached_property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone)
+
+    @cached_property
+    def batteries(self) -> dict[str, Battery]:
+        return {name: device for name, device in self.devices.items() if isinstance(device, Battery)}
+
+    @cached_property
+    def pvs(self) -> dict[str, Pv]:
+        return {name: device for name, device in self.devices.items() if isinstance(device, Pv)}
+
+    @cached_property
+    def meter(self) -> tuple[str, Meter]:
+        return next((name, device) for name, device in self.devices.items() if isinstance(device, Meter))
+
+    @cached_property
+    def shared_limits(self) -> list[SharedLimit]:
+        return [SharedLimit(inverter.devices, inverter.max_kw) for inverter in self.inverters.values()]
+
+    @cached_property
+    def pv_shares(self) -> dict[str, float]:
+        """Each PV inverter's part of the site's PV rating."""
+        total = sum(pv.rated_kw for pv in self.pvs.values())
+        return {name: pv.rated_kw / total for name, pv in self.pvs.items()}
+
+    @cached_property
+    def scale_kw(self) -> float:
+        """The size of the site, against which small powers are judged."""
+        storage = sum(battery.rated_kw for battery in self.batteries.values())
+        return max(storage, sum(pv.rated_kw for pv in self.pvs.values())) or 1.0
+
+    @cached_property
+    def safe_pv_caps_kw(self) -> dict[str, float]:
+        """Caps on curtailable PV that keep the export limit with no load and no controller."""
+        curtailable = {name: pv.rated_kw for name, pv in self.pvs.items() if pv.curtailable}
+        fixed_kw = sum(pv.rated_kw for pv in self.pvs.values() if not pv.curtailable)
+        room_kw = max(-self.grid.range_kw[0] - fixed_kw, 0.0)
+        return {name: kw * min(room_kw / sum(curtailable.values()), 1.0) for name, kw in curtailable.items()}
+
+    def replace(self, **changes: object) -> "Site":
+        """A copy with some sections changed. `model_copy` would carry the cached properties along."""
+        fields = {name: getattr(self, name) for name in Site.model_fields}
+        return Site.model_validate(fields | changes)
