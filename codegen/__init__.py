@@ -1,0 +1,1 @@
+"""Offline: CVXPY models, and their generation into C solvers."""

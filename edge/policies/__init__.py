@@ -1,0 +1,7 @@
+"""Strategies. Each turns a `Situation` into a `Plan`."""
+
+from edge.policies.mpc import Mpc
+from edge.policies.plan import BatteryState, Plan, Policy, Situation
+from edge.policies.self_consumption import SelfConsumption
+
+__all__ = ["BatteryState", "Mpc", "Plan", "Policy", "SelfConsumption", "Situation"]

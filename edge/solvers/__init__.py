@@ -1,0 +1,1 @@
+"""Finds a generated solver, loads it, feeds it and checks its answer."""
