@@ -1,0 +1,1 @@
+"""One protocol a module, behind the interface in `edge.adapters.base`."""

@@ -1,0 +1,1 @@
+"""Puts plant devices on real protocols and real sockets."""

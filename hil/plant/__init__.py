@@ -1,0 +1,6 @@
+"""The physics of a site. It shares the site file with the controller, and none of its mathematics."""
+
+from hil.plant.devices import PlantBattery, PlantDevice, PlantMeter, PlantPv, Traits
+from hil.plant.site import Plant
+
+__all__ = ["Plant", "PlantBattery", "PlantDevice", "PlantMeter", "PlantPv", "Traits"]
