@@ -11,7 +11,7 @@ from edge.solvers.interface import Parameters, Solution
 
 
 class ReferenceSolver:
-    """With `reuse`, CVXPY compiles the parameters' maps once: faster for many solves, too big for long ones."""
+    """With `reuse`, CVXPY compiles the parameters' maps once: fast for many solves, too big for long ones."""
 
     def __init__(
         self, model: Model, solver: str = "CLARABEL", *, reuse: bool = True, **options: object

@@ -102,7 +102,7 @@ class PhysicalSearch:
 
 
 def _keep_apart(values: Values, solution: Solution, flow: str, direction: str, everywhere: bool) -> bool:
-    """Hold a rule that forbids a battery's flow while the grid flows in `direction`. The larger flow stays."""
+    """Keep a rule against a battery's flow while the grid flows in `direction`. The larger flow stays."""
     battery = solution.values[flow]
     grid = solution.values[direction] + solution.values[f"over_{direction}"]
     both = (battery > FLOWING) & (grid > FLOWING)

@@ -8,7 +8,7 @@ from edge.site.schema import Site
 
 
 class SelfConsumption:
-    """Its plan shows what to expect. It carries no worth of energy, so the follower aims at zero grid power."""
+    """Its plan shows what to expect. With no worth of energy in it, the follower aims at zero grid power."""
 
     def plan(self, site: Site, situation: Situation) -> Plan:
         steps = len(situation.load_kw)

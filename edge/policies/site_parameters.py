@@ -10,6 +10,7 @@ import numpy as np
 
 from edge.arrays import Floats
 from edge.devices import Battery
+from edge.policies.leftover import leftover_worth
 from edge.policies.plan import BatteryState, Plan, Situation
 from edge.site.schema import Site
 from edge.solvers.interface import Solution
@@ -137,7 +138,7 @@ class SiteParameters:
             "outside_max": np.maximum(idle - highest, 0),
             "outside_price": outside_prices,
             "final_min": -1.0 if target is None or not present else target * capacity,
-            "final_worth": self._final_worth(battery) if target is None else 0.0,
+            "final_worth": leftover_worth(battery, situation) / self._unit_price if target is None else 0.0,
             "shortfall_price": FINAL_SOC_PENALTY,
         }
         key = self.names[name]
@@ -149,11 +150,6 @@ class SiteParameters:
         if tapering:
             limit[max(int(TAPER_HOLD_S // self.situation.step_s), 1) :] = rated_kw / self.unit_kw
         return limit
-
-    def _final_worth(self, battery: Battery) -> float:
-        """Energy left at the end will later be used or sold: halfway between the two, less its costs."""
-        middle = float(self.situation.import_price.mean() + self.situation.export_price.mean()) / 2
-        return max(middle - battery.wear_cost_per_kwh, 0.0) * battery.discharge_efficiency / self._unit_price
 
     def _add_grid(self) -> None:
         situation, lengths = self.situation, self._lengths

@@ -89,7 +89,7 @@ class PlantMeter(PlantDevice):
 
 
 class PlantBattery(PlantDevice):
-    """Its own protection acts only at empty and full: keeping `soc_min` and `soc_max` is the controller's job."""
+    """It protects itself only at empty and full: keeping `soc_min` and `soc_max` is the controller's job."""
 
     spec: Battery
 

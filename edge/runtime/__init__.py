@@ -1,0 +1,1 @@
+"""The asyncio cycle, its supervision, and the store."""
