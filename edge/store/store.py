@@ -6,6 +6,7 @@ import sqlite3
 import threading
 from collections.abc import Callable, Mapping
 from pathlib import Path
+from time import sleep
 from typing import TYPE_CHECKING, Any
 
 from edge.devices import Reading, Setpoint
@@ -49,7 +50,7 @@ class Store:
     def add_readings(self, time: float, readings: Mapping[str, Reading]) -> None:
         with self._changed:
             self._pending.add_readings(self._usable(time), readings)
-            self._wake_if_crowded()
+        self._make_way_if_crowded()
 
     def add_command(self, time: float, device: str, setpoint: Setpoint) -> None:
         kw = None if setpoint.kw is None else float(setpoint.kw)
@@ -96,7 +97,7 @@ class Store:
     def _add_row(self, table: str, time: float, *cells: "float | str | Plan | None") -> None:
         with self._changed:
             self._pending.add_row(table, self._usable(time), *cells)
-            self._wake_if_crowded()
+        self._make_way_if_crowded()
 
     def _usable(self, time: float) -> float:
         """The last good time stands in for one that is no time at all."""
@@ -104,9 +105,11 @@ class Store:
             self._time = float(time)
         return self._time
 
-    def _wake_if_crowded(self) -> None:
+    def _make_way_if_crowded(self) -> None:
         if self._pending.crowded and not self._problem:
-            self._changed.notify_all()
+            with self._changed:
+                self._changed.notify_all()
+            sleep(0)  # a simulation that never waits would starve the writer of the GIL
 
     def _is_due(self) -> bool:
         crowded = self._pending.crowded and not self._problem  # a failing disk is tried once an interval

@@ -71,7 +71,7 @@ def test_commands_plans_and_events_come_back_by_period_device_and_count(open_sto
 
 
 def test_users_text_stays_text(open_store, folder, problems):
-    name = "Süd'); DROP TABLE events; -- \"?\""
+    name = 'Süd\'); DROP TABLE events; -- "?"'
     store = open_store()
     store.add_readings(NOON, {name: Reading(1), "raw \udcff": Reading(2)})
     store.add_command(NOON, name, Setpoint(1, name, name))
