@@ -21,6 +21,8 @@ class Context:
 
     clock: Callable[[], float]  # seconds that never jump; simulated on the bench
     connections: dict[Hashable, Any] = field(default_factory=dict)  # one for each address
+    # Each device's `Order.safe_kw`, so that `Status.has_timer` is right before the first order.
+    safe_kw: dict[str, float | None] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, slots=True)

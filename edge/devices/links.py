@@ -1,36 +1,155 @@
 """How a live device is reached: the `link` of a device in the site file."""
 
-from typing import Annotated, Literal
+import base64
+import ipaddress
+import re
+import uuid
+from typing import Annotated, Literal, Self
+from urllib.parse import urlsplit
 
-from pydantic import Field
+from pydantic import AfterValidator, Field, model_validator
 
-from edge.fields import Duration, Port, Spec
+from edge.fields import Duration, FieldError, Port, Spec
+
+OPCUA_PORT = 4840
+
+
+def _host(host: str) -> str:
+    try:
+        ipaddress.ip_address(host)
+    except ValueError:
+        is_name = len(host) <= 253 and re.fullmatch(r"(?:[\w-]{1,63}\.)*[\w-]{1,63}\.?", host, re.ASCII)
+        if not is_name or re.fullmatch(r"[\d.]+", host):
+            raise ValueError(
+                f"{host!r} is not a host. Write an IP address or a name alone, such as 192.168.1.20"
+            ) from None
+    return host
+
+
+def _topic(topic: str) -> str:
+    if "+" in topic or "#" in topic:
+        raise ValueError(f"{topic!r} holds a wildcard. Name one device's topic, with no + or #")
+    if topic.startswith("$") or topic.endswith("/"):
+        raise ValueError(f"{topic!r} starts with $ or ends with /. Write a topic such as site/battery")
+    return topic
+
+
+def _opcua_url(url: str) -> str:
+    if "@" in url:
+        raise ValueError("holds a login. Move it to username, and password_env or password_file")
+    try:
+        parts = urlsplit(url)
+        _host(parts.hostname or "")
+        if parts.scheme == "opc.tcp" and parts.port != 0:
+            return url if parts.port else parts._replace(netloc=_with_opcua_port(parts.netloc)).geturl()
+    except ValueError:
+        pass
+    raise ValueError(f"{url!r} is not an OPC UA endpoint. Write opc.tcp://HOST:PORT")
+
+
+def _with_opcua_port(netloc: str) -> str:
+    return f"{netloc.removesuffix(':')}:{OPCUA_PORT}"
+
+
+def parse_node_id(text: str) -> tuple[int | str, int | str | uuid.UUID | bytes]:
+    """The namespace (an index or a URI) and the identifier. All that follows `s=` is text."""
+    if match := re.fullmatch(r"(?:ns=([0-9]{1,5});|nsu=([^;]+);)?([isgb])=(.+)", text):
+        index, uri, kind, name = match.groups()
+        namespace = uri or int(index or 0)
+        try:
+            if int(index or 0) < 2**16 and (kind != "i" or (name.isdecimal() and int(name) < 2**32)):
+                if kind == "b":
+                    return namespace, base64.b64decode(name, validate=True)
+                return namespace, {"i": int, "s": str, "g": uuid.UUID}[kind](name)
+        except ValueError:
+            pass
+    raise ValueError(f"{text!r} is not a node id. Write ns=2;s=Battery, ns=2;i=1001 or nsu=URI;s=Battery")
+
+
+def _node_id(text: str) -> str:
+    parse_node_id(text)
+    return text
+
+
+def _text(text: str) -> str:
+    if not text.strip() or len(text) > 1024 or not text.isprintable():
+        raise ValueError("is empty, too long or holds control characters. Use 1 to 1024 printable characters")
+    return text
+
+
+Text = Annotated[str, AfterValidator(_text)]
+Host = Annotated[str, AfterValidator(_host)]
 
 
 class BaseLink(Spec):
     timeout: Annotated[Duration, Field(gt=0, le=30)] = 1.0
     max_age: Annotated[Duration, Field(gt=0, le=3600)] | None = None
     writes_per_day: Annotated[int, Field(ge=24, strict=True)] | None = None
+    invert_power: bool = False  # its measured power has the opposite sign to its protocol's
+
+
+class LoginLink(BaseLink):
+    """A password is never in the site file, which gets copied and shared."""
+
+    username: Text | None = None
+    password_env: Text | None = None
+    password_file: Text | None = None
+    certificate: Text | None = None  # ours, with its key
+    private_key: Text | None = None
+
+    @model_validator(mode="after")
+    def _login_is_whole(self) -> Self:
+        if self.password_env and self.password_file:
+            raise FieldError("password_env is set too. Keep one of the two", "password_file")
+        if (self.password_env or self.password_file) and not self.username:
+            key = "password_env" if self.password_env else "password_file"
+            raise FieldError("a password needs a user. Add username", key)
+        if bool(self.certificate) != bool(self.private_key):
+            key = "certificate" if self.certificate else "private_key"
+            raise FieldError("certificate and private_key go together. Give both", key)
+        return self
 
 
 class SunSpecLink(BaseLink):
     protocol: Literal["sunspec"]
-    host: str
+    host: Host
     port: Port = 502
     unit: Annotated[int, Field(ge=0, le=255, strict=True)] = 1
+    base: Annotated[int, Field(ge=0, le=65530, strict=True)] | None = None
+    invert_setpoint: bool = False  # its WSet is positive when it takes from the site
+    use_timer: bool = True
 
 
-class MqttLink(BaseLink):
+class MqttLink(LoginLink):
     protocol: Literal["mqtt"]
-    host: str
+    host: Host
     port: Port = 1883
-    topic: str
+    topic: Annotated[Text, AfterValidator(_topic)]
+    tls: bool = False
+    ca_file: Text | None = None
+
+    @model_validator(mode="after")
+    def _certificates_need_tls(self) -> Self:
+        if (self.ca_file or self.certificate) and not self.tls:
+            key = "ca_file" if self.ca_file else "certificate"
+            raise FieldError("has no effect without TLS. Add `tls: true`", key)
+        return self
 
 
-class OpcUaLink(BaseLink):
+class OpcUaLink(LoginLink):
     protocol: Literal["opcua"]
-    url: str
-    node: str
+    url: Annotated[Text, AfterValidator(_opcua_url)]
+    node: Annotated[Text, AfterValidator(_node_id)]
+    server_certificate: Text | None = None
+
+    @model_validator(mode="after")
+    def _both_ends_are_known(self) -> Self:
+        if bool(self.certificate) != bool(self.server_certificate):
+            key = "certificate" if self.certificate else "server_certificate"
+            raise FieldError(
+                "encryption needs certificate, private_key and server_certificate. Give all", key
+            )
+        return self
 
 
 Link = Annotated[SunSpecLink | MqttLink | OpcUaLink, Field(discriminator="protocol")]

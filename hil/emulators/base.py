@@ -1,4 +1,10 @@
-"""What the bench needs of a protocol's emulator."""
+"""What the bench needs of a protocol's emulator.
+
+Lock-step needs no hook. On MQTT, `publish` waits for its own message to come back from the broker, and the
+adapter's `read` begins with a round trip to the broker. On every protocol an order is acknowledged only once
+the plant has it, so `drain` has nothing to wait for. Leases and ages run on the time that the plant last
+observed, which must not run slower than the adapters' clock.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence

@@ -1,0 +1,92 @@
+"""What the MQTT and OPC UA conventions share. docs/devices.md describes both."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from edge.adapters.base import Order
+from edge.devices import Reading
+from edge.devices.links import BaseLink
+from edge.errors import DeviceError
+
+VERSION = 1
+NUMBERS = ("kw", "soc", "max_charge_kw", "max_discharge_kw", "available_kw")
+SIGNALS = (*NUMBERS, "asleep")
+DEFAULT_MAX_AGE_S = 30.0
+
+_SLOWEST_CLOCK = 0.1  # how much slower than ours a device's clock may run
+
+
+class DeviceClock:
+    """Follows the seconds that a device counts itself, so that no two clocks need to agree."""
+
+    def __init__(self) -> None:
+        self._stamp: float | None = None
+        self._offset = 0.0  # our time less its time, in the report that came quickest
+
+    def time_of(self, stamp: float, now: float) -> float:
+        """Takes the stamp of a report that has just come, and says when it was made on our clock."""
+        offset = now - stamp
+        if self._stamp is not None and stamp >= self._stamp:  # else it has restarted
+            offset = min(offset, self._offset + _SLOWEST_CLOCK * (stamp - self._stamp))
+        self._stamp, self._offset = stamp, offset
+        return min(stamp + offset, now)
+
+    def stamp_at(self, now: float) -> float | None:
+        """What its clock shows now. It errs early, which shortens a lease."""
+        return None if self._stamp is None else now - self._offset
+
+
+@dataclass(frozen=True, slots=True)
+class Command:
+    """An order on the wire. The lease runs from `sent_s` on the device's clock; with none, it has no end."""
+
+    kw: float | None
+    lease_s: float | None
+    safe_kw: float | None
+    sent_s: float | None
+
+    @classmethod
+    def of(cls, order: Order, sent_s: float | None, place: str) -> "Command":
+        if sent_s is None:
+            raise DeviceError(
+                f"{place}: it does not report its clock, so it could act on a late command. "
+                "Add the clock, as docs/devices.md describes."
+            )
+        return cls(order.kw, order.lease_s, order.safe_kw, sent_s)
+
+    @classmethod
+    def safe_state(cls, safe_kw: float | None) -> "Command":
+        return cls(safe_kw, None, safe_kw, None)
+
+
+def as_number(value: object) -> float | None:
+    """None for anything but a finite number."""
+    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e300:
+        return None
+    return float(value)
+
+
+def max_age_of(link: BaseLink) -> float:
+    return link.max_age or DEFAULT_MAX_AGE_S
+
+
+def fresh_reading(signals: Mapping[str, tuple[object, float]], link: BaseLink, place: str) -> Reading:
+    """A reading of signals and their ages. One that is too old is missing; if all are, that is an error."""
+    max_age = max_age_of(link)
+    fresh = {name: value for name, (value, age) in signals.items() if age <= max_age}
+    if signals and not fresh:
+        youngest = min(age for _, age in signals.values())
+        age = f"{youngest:.0f} s old" if math.isfinite(youngest) else "of unknown age"
+        raise DeviceError(
+            f"{place}: its newest value is {age}. Check that the device runs, or raise the link's max_age."
+        )
+    kw, soc, charge_kw, discharge_kw, available_kw = (as_number(fresh.get(name)) for name in NUMBERS)
+    asleep = fresh.get("asleep") is True
+    if kw is not None:
+        kw, age_s = (0.0 - kw if link.invert_power else kw), signals["kw"][1]
+    elif asleep:
+        kw, age_s = 0.0, signals["asleep"][1]
+    else:
+        age_s = 0.0
+    return Reading(kw, soc, charge_kw, discharge_kw, available_kw, asleep, max(age_s, 0.0))

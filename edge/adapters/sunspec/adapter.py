@@ -1,0 +1,170 @@
+"""A battery, PV inverter or meter that speaks SunSpec."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from edge.adapters.base import Adapter, Context, Order, Status
+from edge.adapters.modbus import ModbusUnit
+from edge.adapters.sunspec import controls
+from edge.adapters.sunspec.chain import Chain
+from edge.adapters.sunspec.controls import CONTROL_POINTS, RATING_POINTS, Control, Function, Write
+from edge.adapters.sunspec.readings import Reader, state_of_charge
+from edge.devices import Battery, Device, Meter, Pv, Reading
+from edge.devices.links import SunSpecLink
+from edge.errors import DeviceError
+
+
+class SunSpecAdapter(Adapter):
+    def __init__(self, name: str, device: Device, context: Context) -> None:
+        super().__init__(name, device, context)
+        assert isinstance(device.link, SunSpecLink)
+        self._link = link = device.link
+        self._unit = ModbusUnit(context.connections, link.host, link.port, link.unit, link.timeout)
+        # A battery and PV at the same unit are one hybrid inverter.
+        key = ("sunspec kinds", link.host.lower(), link.port, link.unit)
+        self._kinds_here: dict[str, str] = context.connections.setdefault(key, {})
+        self._kinds_here[name] = device.kind
+        self._session: tuple[Chain, Reader] | None = None
+        self._identity = ""
+        self._control: Control | None = None
+        self._written: dict[str, int] = {}
+        self._own_grid_charging: int | None = None
+        # Until told, assume the safe state that asks most of a timer.
+        self._safe_kw = context.safe_kw.get(name, 0.0)
+
+    async def connect(self) -> None:
+        await self.close()
+        await self._unit.open()
+        chain = await Chain.discover(self._unit, self._link.base)
+        hybrid = {"battery", "pv"} <= set(self._kinds_here.values()) and not isinstance(self.device, Meter)
+        reader = Reader.for_device(self.device, chain, hybrid, -1 if self._link.invert_power else 1)
+        self._identity = await chain.identity(reader.power_models[0])
+        blocks = await chain.read(reader.spans)
+        if hybrid and not reader.can_split_hybrid(blocks):
+            raise DeviceError(
+                f"{self._unit.place}: a battery and PV share this unit, but its models ({chain.listing()}) "
+                "give only their summed power. Give each its own unit, or switch on model 802 or 160."
+            )
+        self._control = await self._find_control(chain, hybrid)
+        if isinstance(self.device, Battery) and not self._control and state_of_charge(blocks) is None:
+            raise DeviceError(
+                f"{self._unit.place}: it has neither a state of charge nor a storage control. "
+                "Check the link's unit and the device's kind."
+            )
+        self._session = chain, reader
+
+    async def close(self) -> None:
+        self._session = self._control = None
+        self._written.clear()
+        self._unit.close()
+
+    def status(self) -> Status:
+        if self._session is None or not self._unit.is_open:
+            return Status()
+        if self._control is None:
+            return Status(True, self._identity)
+        has_timer = self._control.reverts_to(self._cap_kw(self._control))
+        return Status(True, self._identity, has_timer, self._control.resolution_kw)
+
+    async def read(self) -> Reading:
+        chain, reader = self._connected()
+        blocks = await chain.read(reader.spans)
+        reading = reader.reading(blocks)
+        if self._control and self._control.function is controls.RATES:
+            # Both rates are percentages of WChaMax, so it bounds discharging too.
+            limits = (reading.max_discharge_kw, replace(self._control, blocks=blocks).full_kw)
+            if blocks[124].value("WChaMax") is not None:
+                return replace(reading, max_discharge_kw=min(kw for kw in limits if kw is not None))
+        return reading
+
+    async def control(self, order: Order) -> None:
+        self._safe_kw = order.safe_kw
+        control = await self._fresh_control()
+        if control is None:
+            raise self._uncontrollable()
+        if isinstance(self.device, Pv):
+            order = replace(order, kw=min(order.kw, 0.0))
+        await self._write(control, control.hold(order, self._cap_kw(control)))
+
+    async def release(self, safe_kw: float | None) -> None:
+        self._safe_kw = safe_kw
+        control = await self._fresh_control()
+        if control:
+            await self._write(control, control.release(self._cap_kw(control)))
+        elif isinstance(self.device, Pv) and safe_kw is not None and abs(safe_kw) < self.device.rated_kw:
+            raise self._uncontrollable()
+
+    def _connected(self) -> tuple[Chain, Reader]:
+        if self._session is None:
+            raise DeviceError(f"{self._unit.place}: not connected.")
+        return self._session
+
+    def _cap_kw(self, control: Control) -> float | None:
+        """The cap that the safe state needs. One at or above the rating needs nothing."""
+        if not isinstance(self.device, Pv) or self._safe_kw is None:
+            return None
+        cap_kw = abs(self._safe_kw)
+        return cap_kw if cap_kw < min(self.device.rated_kw, control.full_kw) * (1 - 1e-9) else None
+
+    def _functions(self, hybrid: bool) -> tuple[Function, ...]:
+        """Best first. On a hybrid inverter WSet is the sum of battery and PV, so it serves neither."""
+        setpoints = () if hybrid else (controls.WATTS, controls.PERCENT)
+        if isinstance(self.device, Battery):
+            return (*setpoints, controls.RATES)
+        return (controls.LIMIT, controls.OLD_LIMIT, *setpoints) if isinstance(self.device, Pv) else ()
+
+    async def _find_control(self, chain: Chain, hybrid: bool) -> Control | None:
+        functions = [function for function in self._functions(hybrid) if function.model in chain]
+        if not functions or isinstance(self.device, Meter):
+            return None
+        points = {function.model: CONTROL_POINTS[function.model] for function in functions}
+        blocks = await chain.read(chain.select(points | RATING_POINTS))
+        if self._own_grid_charging is None and (found := blocks[124].raw("ChaGriSet")) is not None:
+            self._own_grid_charging = int(found)
+        link = self._link
+        settings = (self.device.rated_kw, -1 if link.invert_setpoint else 1, link.use_timer)
+        candidates = [Control(function, blocks, *settings, self._own_grid_charging) for function in functions]
+        # max() keeps the first of equals.
+        return max(
+            (control for control in candidates if control.is_writable),
+            key=lambda control: (control.is_implemented, control.reverts_to(self._cap_kw(control))),
+            default=None,
+        )
+
+    async def _fresh_control(self) -> Control | None:
+        chain, reader = self._connected()
+        if self._control is None:  # a device that slept at connection may show its controls now
+            self._control = await self._find_control(chain, reader.hybrid)
+            return self._control
+        function = self._control.function
+        points = {function.model: CONTROL_POINTS[function.model]}
+        if function not in (controls.WATTS, controls.RATES):
+            points |= RATING_POINTS
+        control = replace(self._control, blocks=await chain.read(chain.select(points)))
+        if not control.is_writable:
+            raise DeviceError(
+                f"{self._unit.place}: {function.value} of model {function.model} or its scale factor "
+                "is not implemented now, so nothing was written. Check that the device is running."
+            )
+        self._control = control
+        return control
+
+    async def _write(self, control: Control, writes: Iterable[Write]) -> None:
+        chain, _ = self._connected()
+        block = control.blocks[control.function.model]
+        for raws, is_setting in writes:
+            # Read-back alone proves nothing on some devices, and our memory alone misses a restart.
+            held = all(self._written.get(name) == raw == block.raw(name) for name, raw in raws.items())
+            if not (is_setting and held):
+                await chain.write(block.model, raws)
+                self._written |= raws
+
+    def _uncontrollable(self) -> DeviceError:
+        chain, _ = self._connected()
+        remedy = "Allow control over Modbus in its settings"
+        if isinstance(self.device, Pv):
+            remedy += ", or set `curtailable: false`"
+        return DeviceError(
+            f"{self._unit.place}: none of its models ({chain.listing()}) takes a {self.device.kind}'s "
+            f"setpoint. {remedy}."
+        )

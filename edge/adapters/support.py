@@ -1,0 +1,50 @@
+"""Small things that several adapters need."""
+
+import logging
+import os
+import ssl
+from pathlib import Path
+
+from edge.devices.links import LoginLink
+from edge.errors import DeviceError
+
+
+def silence(*libraries: str) -> None:
+    """They log each failed request. Adapters raise instead, and the runtime says it once."""
+    for library in libraries:
+        logger = logging.getLogger(library)
+        logger.addHandler(logging.NullHandler())
+        logger.propagate = False
+
+
+def cause_of(error: BaseException) -> str:
+    """Why a connection failed, in a few words."""
+    if isinstance(error, TimeoutError):
+        return "no answer in time"
+    if isinstance(error, OSError) and not isinstance(error, ssl.SSLError) and (error.errno or 0) > 0:
+        return os.strerror(error.errno or 0).lower()
+    return printable(str(error)).rstrip(".") or type(error).__name__
+
+
+def printable(text: str) -> str:
+    """A device's own words, made fit for one line of a log."""
+    return "".join(char if char.isprintable() else " " for char in text[:200]).strip()
+
+
+def read_password(link: LoginLink) -> str | None:
+    """Read at each connection, so that a changed password needs no restart."""
+    if link.password_env:
+        if link.password_env not in os.environ:
+            raise DeviceError(f"password_env: {link.password_env} is not set. Set it for this process.")
+        return os.environ[link.password_env]
+    if link.password_file:
+        return read_file("password_file", link.password_file).decode(errors="replace").rstrip("\r\n")
+    return None
+
+
+def read_file(key: str, path: str) -> bytes:
+    try:
+        with Path(path).open("rb") as file:
+            return file.read(1 << 16)
+    except OSError as error:
+        raise DeviceError(f"{key}: cannot read {path}: {cause_of(error)}. Check its path and mode.") from None
