@@ -1,46 +1,141 @@
-"""Builds a model into a folder that holds a shared library and its manifest."""
+"""Builds a model into a folder that holds a shared library, its manifest and its C source."""
 
-import json
+import hashlib
 import os
 import shutil
-import subprocess
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from filelock import FileLock
+from filelock import FileLock, Timeout
 
-from codegen import qoco
-from codegen.problems.site import site_model
-from edge.errors import SolverError
+from codegen.toolchain import Toolchain
+from edge.errors import InputError
 from edge.solvers import cache
+from edge.solvers.manifest import LIBRARY, Manifest, UnusableSolver, this_machine
 from edge.solvers.structure import SiteStructure
+
+if TYPE_CHECKING:
+    from codegen.canonical import Canonical
+    from codegen.model import Model
+
+Progress = Callable[[str], None]
+SOURCE = "source"
 
 
 def build_site_solver(
-    structure: SiteStructure, root: Path | None = None, progress: Callable[[str], None] = lambda _: None
+    structure: SiteStructure,
+    root: Path | None = None,
+    progress: Progress = lambda _: None,
+    *,
+    backend: str | None = None,
+    target: str = "host",
 ) -> Path:
     """The solver's folder. It appears whole or not at all, and two processes build it only once."""
-    root = root or cache.solver_root()
-    root.mkdir(parents=True, exist_ok=True)
-    folder = root / cache.folder_name(structure)
-    with FileLock(root / f".{folder.name}.lock"):
-        if folder.exists():
+    backend, toolchain = cache.chosen_backend(backend), Toolchain.of(target)
+
+    def generate(source: Path) -> "Canonical":
+        # Importing cvxpy takes a second, which a solver that is already built does not need.
+        from codegen.problems.site import site_model
+        from codegen.source import write_source
+
+        progress("generating C")
+        return write_source(site_model(structure), backend, source)
+
+    folder = (root or cache.solver_root()) / cache.folder_name(structure, backend, toolchain.machine)
+    return _build(folder, generate, backend, toolchain, progress)
+
+
+def build_solver(
+    model: "Model", root: Path | None = None, *, backend: str | None = None, target: str = "host"
+) -> Path:
+    """As `build_site_solver`, for any model. A hash of the generated C and of the names is its name."""
+    from codegen.source import write_source
+
+    backend, toolchain = cache.chosen_backend(backend), Toolchain.of(target)
+    with tempfile.TemporaryDirectory() as scratch:
+        written = Path(scratch) / SOURCE
+        problem = write_source(model, backend, written)
+        digest = hashlib.sha256(
+            repr((problem.parameters, problem.answer, cache.generator_hash(backend))).encode()
+        )
+        for name in ("sizes.h", "tables.c"):
+            digest.update((written / name).read_bytes())
+
+        def generate(source: Path) -> "Canonical":
+            shutil.copytree(written, source)
+            return problem
+
+        name = f"model-{digest.hexdigest()[:16]}-{backend}-{toolchain.machine}"
+        return _build((root or cache.solver_root()) / name, generate, backend, toolchain, lambda _: None)
+
+
+def _build(
+    folder: Path,
+    generate: Callable[[Path], "Canonical"],
+    backend: str,
+    toolchain: Toolchain,
+    progress: Progress,
+) -> Path:
+    if not _refusal(folder, toolchain):
+        return folder
+    with _locked(folder, progress):
+        if not (refusal := _refusal(folder, toolchain)):
             return folder
-        compiler = shutil.which(os.environ.get("CC", "cc"))
-        if compiler is None:
-            raise SolverError("No C compiler was found. Install one: apt install build-essential.")
-        with tempfile.TemporaryDirectory(dir=root, prefix=".building-") as scratch:
-            staged = Path(scratch) / "solver"
+        if folder.exists():
+            progress(f"{folder} is refused: {refusal.cause}")
+        toolchain.command()  # a missing compiler is told before the slow part
+        staged = folder.with_name(f".{folder.name}.building")
+        _remove(staged)  # what a killed build left
+        try:
             staged.mkdir()
-            progress("generating C")
-            sources, includes, layout = qoco.generate(site_model(structure), Path(scratch) / "source")
+            problem = generate(staged / SOURCE)
             progress("compiling")
-            flags = ["-O2", "-shared", "-fPIC", *(f"-I{path}" for path in includes)]
-            command = [compiler, *flags, *map(str, sources), "-lm", "-o", str(staged / "solver.so")]
-            result = subprocess.run(command, capture_output=True, text=True, check=False)
-            if result.returncode:
-                raise SolverError(f"The C compiler failed:\n{result.stderr[-2000:]}")
-            (staged / "manifest.json").write_text(json.dumps({"format": 1, **layout}, indent=1))
+            toolchain.compile(staged / SOURCE, staged / LIBRARY)
+            features = list(toolchain.features)
+            Manifest(backend, toolchain.machine, features, problem.parameters, problem.answer).write(staged)
+            _remove(folder)
             staged.rename(folder)
+        finally:
+            _remove(staged)
     return folder
+
+
+def _refusal(folder: Path, toolchain: Toolchain) -> UnusableSolver | None:
+    try:
+        (Manifest.read_runnable if toolchain.machine == this_machine() else Manifest.read)(folder)
+    except UnusableSolver as error:
+        return error
+    return None
+
+
+@contextmanager
+def _locked(folder: Path, progress: Progress) -> Iterator[None]:
+    """Holds the folder's lock, and explains a failure to write."""
+    lock = FileLock(folder.with_name(f".{folder.name}.lock"))
+    try:
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            lock.acquire(blocking=False)
+        except Timeout:
+            progress("waiting for another process that builds it")
+            lock.acquire()
+        try:
+            yield
+        finally:
+            lock.release()
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno else error
+        raise InputError(
+            f"{folder.parent}: a solver cannot be written here: {cause}. "
+            "Choose a writable folder with --out or EDGEWATT_SOLVERS."
+        ) from None
+
+
+def _remove(path: Path) -> None:
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)

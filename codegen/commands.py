@@ -9,8 +9,15 @@ from edge.cli.output import note
 
 def _configure(parser: argparse.ArgumentParser) -> None:
     add_site(parser)
-    parser.add_argument("--target", choices=["host"], default="host", help="the processor to build for")
+    parser.add_argument(
+        "--target", choices=["host", "aarch64"], default="host", help="the processor to build for"
+    )
     parser.add_argument("--out", type=Path, metavar="DIR", help="the folder to keep the solver's folder in")
+    parser.add_argument(
+        "--backend",
+        metavar="NAME",
+        help="kernel, qoco, qocogen or osqp (default: EDGEWATT_BACKEND, else kernel)",
+    )
 
 
 def _run(arguments: argparse.Namespace) -> int:
@@ -19,7 +26,14 @@ def _run(arguments: argparse.Namespace) -> int:
     from edge.solvers.structure import SiteStructure
 
     structure = SiteStructure.of(load_site(arguments.site))
-    print(build_site_solver(structure, arguments.out, lambda stage: note(f"{structure.label}: {stage}")))
+    folder = build_site_solver(
+        structure,
+        arguments.out,
+        lambda stage: note(f"{structure.label}: {stage}"),
+        backend=arguments.backend,
+        target=arguments.target,
+    )
+    print(folder)
     return 0
 
 

@@ -8,8 +8,16 @@ import sys
 from functools import cache
 from pathlib import Path
 
-from edge.errors import SolverError
+from edge.errors import InputError, SolverError
+from edge.solvers.manifest import Manifest, UnusableSolver, this_machine
 from edge.solvers.structure import SiteStructure
+
+BACKENDS = ("kernel", "qoco", "qocogen", "osqp")
+
+# The files in `codegen` that decide a site solver's code. A change to any other rebuilds nothing.
+_COMMON_SOURCES = ("problems/*.py", "canonical.py", "tables.py", "source.py", "toolchain.py", "c/*.[ch]")
+_KERNEL_SOURCES = ("kernel/*.py", "c/kernel/*.[ch]")
+_STOCK_SOURCES = ("stock.py", "c/stock/*.[ch]")
 
 
 def solver_root() -> Path:
@@ -22,37 +30,63 @@ def solver_root() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "edgewatt" / "solvers"
 
 
-def folder_name(structure: SiteStructure) -> str:
-    return f"{structure.label}-{hashlib.sha256(repr(structure).encode()).hexdigest()[:8]}-{_generator_hash()}"
+def chosen_backend(name: str | None = None) -> str:
+    """`name` if given, else `EDGEWATT_BACKEND` if set, else our kernel."""
+    backend = name or os.environ.get("EDGEWATT_BACKEND") or BACKENDS[0]
+    if backend not in BACKENDS:
+        place = "backend" if name else "EDGEWATT_BACKEND"
+        raise InputError(f"{place}: {backend!r} is not a back end. Use one of {', '.join(BACKENDS)}.")
+    return backend
+
+
+def folder_name(structure: SiteStructure, backend: str | None = None, machine: str | None = None) -> str:
+    """With no generator installed, it ends in `*`: a solver that any generator built elsewhere will do."""
+    backend = chosen_backend(backend)
+    shape = hashlib.sha256(repr(structure).encode()).hexdigest()[:8]
+    return f"{structure.label}-{shape}-{backend}-{machine or this_machine()}-{generator_hash(backend) or '*'}"
 
 
 def find_solver(structure: SiteStructure) -> Path | None:
-    """The folder of a solver that is already built."""
-    folder = solver_root() / folder_name(structure)
-    return folder if folder.is_dir() else None
+    """The folder of a solver that is built, whole, and fit for this processor."""
+    return _search(structure)[0]
 
 
 def codegen_command(site_path: Path) -> list[str]:
     """The command that builds a site's solver. It runs as a child, so cvxpy never enters this process."""
-    return [sys.executable, "-m", "edge", "codegen", str(site_path)]
+    return [sys.executable, "-m", "edge", "codegen", "--", str(site_path)]
 
 
 def ensure_solver(structure: SiteStructure, site_path: Path) -> Path:
-    """Find the solver, or build it with progress on standard error."""
+    """Find the solver, or build it with progress on standard error. One that is unusable is built again."""
     if folder := find_solver(structure):
         return folder
     subprocess.run(codegen_command(site_path), stdout=subprocess.DEVNULL, check=False)
-    if folder := find_solver(structure):
-        return folder
-    raise SolverError(f"The solver for {site_path} could not be built; the cause is above.")
+    folder, refusal = _search(structure)
+    if folder is None:
+        refused = f" {refusal.folder} is refused: {refusal.cause}." if refusal else ""
+        raise SolverError(f"The solver for {site_path} could not be built; the cause is above.{refused}")
+    return folder
 
 
 @cache
-def _generator_hash() -> str:
+def generator_hash(backend: str) -> str | None:
     spec = importlib.util.find_spec("codegen")
+    if spec is None or spec.origin is None:
+        return None
     digest = hashlib.sha256()
-    if spec and spec.origin:
-        for path in sorted(Path(spec.origin).parent.rglob("*")):
-            if path.suffix in (".py", ".c", ".h"):
-                digest.update(path.read_bytes())
+    for pattern in _COMMON_SOURCES + (_KERNEL_SOURCES if backend == "kernel" else _STOCK_SOURCES):
+        for path in sorted(Path(spec.origin).parent.glob(pattern)):
+            digest.update(path.read_bytes())
     return digest.hexdigest()[:8]
+
+
+def _search(structure: SiteStructure) -> tuple[Path | None, UnusableSolver | None]:
+    refusal = None
+    for folder in sorted(solver_root().glob(folder_name(structure))):
+        try:
+            Manifest.read_runnable(folder)
+        except UnusableSolver as error:
+            refusal = error
+        else:
+            return folder, None
+    return None, refusal

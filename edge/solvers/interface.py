@@ -17,6 +17,9 @@ class Solution:
     objective: float
     iterations: int
     seconds: float  # from parameters in to checked solution out
+    point: Floats | None = (
+        None  # the whole primal and dual answer of a generated solver, to start another from
+    )
 
 
 class Solver(Protocol):
