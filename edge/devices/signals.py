@@ -26,6 +26,7 @@ class Snapshot:
 
     time: float
     readings: Mapping[str, Reading]
+    steady_time: float | None = None  # on a clock that never jumps, where `time` might
 
 
 @dataclass(frozen=True, slots=True)

@@ -14,6 +14,7 @@ class BatteryState:
     soc: float
     max_charge_kw: float
     max_discharge_kw: float
+    soc_final: float | None = None  # as the situation's, for this battery alone
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,6 +30,10 @@ class Situation:
     batteries: dict[str, BatteryState]
     elapsed_s: float = 0.0  # of the first step
     soc_final: float | None = None  # end at this or more, in place of a worth for what is left
+
+    def final_soc(self, battery: str) -> float | None:
+        own = self.batteries[battery].soc_final if battery in self.batteries else None
+        return self.soc_final if own is None else own
 
     @property
     def hours(self) -> Floats:
@@ -71,8 +76,8 @@ class Plan:
             battery, soc = site.batteries[name], self.soc[name]
             missed[f"{name}.soc_min"] = (battery.soc_min - soc.min()) * battery.capacity_kwh
             missed[f"{name}.soc_max"] = (soc.max() - battery.soc_max) * battery.capacity_kwh
-            if self.situation.soc_final is not None:
-                missed[f"{name}.soc_final"] = (self.situation.soc_final - soc[-1]) * battery.capacity_kwh
+            if (target := self.situation.final_soc(name)) is not None:
+                missed[f"{name}.soc_final"] = (target - soc[-1]) * battery.capacity_kwh
         return {name: float(kwh) for name, kwh in missed.items() if kwh > 1e-4 * site.scale_kw}
 
 

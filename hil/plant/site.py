@@ -24,12 +24,16 @@ class Plant:
     def grid_kw(self) -> float:
         return self.load_kw + sum(device.kw for device in self._powered)
 
-    def observe(self, time: float, load_kw: float, pv_kw: float) -> None:
-        """Take the load and the available PV from now on, run the timers, and refresh every report."""
+    def expose(self, load_kw: float, pv_kw: float) -> None:
+        """Take the load and the available PV from now on."""
         self.load_kw = load_kw
         for name, share in self.site.pv_shares.items():
             self.pvs[name].shine(pv_kw * share)
         self._clip_hybrids()
+
+    def observe(self, time: float, load_kw: float, pv_kw: float) -> None:
+        """`expose`, then run the timers and refresh every report."""
+        self.expose(load_kw, pv_kw)
         self.meter.kw = self.grid_kw
         for device in self.devices.values():
             device.run_timer(time)

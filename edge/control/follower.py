@@ -1,0 +1,166 @@
+"""Follows the plan between solves.
+
+Where load or sun differ from the plan, the difference goes to a battery as far as that pays: the plan's
+worth of stored energy is set against the price of the grid, or against zero where PV is curtailed.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from edge.control.view import View
+from edge.devices import Setpoint
+from edge.devices.fleet import Fleet
+from edge.policies import Plan
+from edge.site.schema import Site
+
+TIE = 2e-3  # of the larger price: the plan's own tie-breaks stay below this
+SMALL = 1e-4  # of the site's scale
+
+
+class Offer(NamedTuple):
+    """What one kWh at a battery's AC side is worth going in, and costs coming out."""
+
+    planned_kw: float
+    charge_value: float
+    discharge_cost: float
+
+
+@dataclass(frozen=True, slots=True)
+class Aim:
+    """One step of a plan. With no offers, batteries aim at zero grid power."""
+
+    offers: dict[str, Offer] | None
+    net_kw: float = 0.0  # the planned grid power, were no PV curtailed
+    import_price: float = 0.0
+    export_price: float = 0.0
+    curtail_to_kw: float = 0.0  # PV gives way until the grid takes at least this
+
+    @classmethod
+    def self_consumption(cls, site: Site) -> "Aim":
+        return cls(None, curtail_to_kw=site.grid.range_kw[0])
+
+    @classmethod
+    def of(cls, site: Site, plan: Plan, step: int) -> "Aim":
+        if plan.soc and not plan.worth:
+            return cls.self_consumption(site)
+        ahead, offers = plan.situation, {}
+        for name, worths in plan.worth.items():
+            battery, worth = site.batteries[name], float(worths[step])
+            cost = worth / battery.discharge_efficiency + battery.wear_cost_per_kwh
+            offers[name] = Offer(float(plan.device_kw[name][step]), worth * battery.charge_efficiency, cost)
+        stored_kw = float(ahead.load_kw[step]) + sum(offer.planned_kw for offer in offers.values())
+        grid_kw = stored_kw + sum(float(plan.device_kw[name][step]) for name in site.pvs)
+        small_kw = SMALL * site.scale_kw
+        buy, sell = float(ahead.import_price[step]), float(ahead.export_price[step])
+        if sell > buy:  # keep to the direction that the plan chose
+            buy = sell = buy if grid_kw > -small_kw else sell
+        lowest_kw, highest_kw = site.grid.range_kw
+        may_import = site.rules.charge_from_grid or all(o.planned_kw < small_kw for o in offers.values())
+        curtail_to_kw = highest_kw if buy < 0 and may_import else 0.0 if sell < 0 else lowest_kw
+        net_kw = stored_kw - sum(float(kw[step]) for kw in ahead.pv_kw.values())
+        return cls(offers, net_kw, buy, sell, curtail_to_kw)
+
+
+def follow(view: View, aim: Aim) -> dict[str, Setpoint]:
+    """Setpoints for the trusted batteries and curtailable PV. The others make up for one that ignores them."""
+    setpoints = _setpoints(view, aim, frozenset())
+    if ignoring := frozenset(name for name, device in view.devices.items() if device.ignoring):
+        setpoints |= _setpoints(view, aim, ignoring)
+    return setpoints
+
+
+def _setpoints(view: View, aim: Aim, without: frozenset[str]) -> dict[str, Setpoint]:
+    fleet = view.fleet(without=without)
+    _dispatch(view.site, fleet, aim)
+    setpoints = {
+        name: Setpoint(fleet.kw[name], _reason(view, aim, name, fleet.kw[name])) for name in fleet.batteries
+    }
+    return setpoints | _caps(view, aim, fleet, without)
+
+
+def _dispatch(site: Site, fleet: Fleet, aim: Aim) -> None:
+    if aim.offers is None:
+        fleet.shift(fleet.batteries, -fleet.grid_kw)
+    else:
+        offers = {name: offer for name, offer in aim.offers.items() if name in fleet.kw}
+        for name, offer in offers.items():
+            fleet.place(name, offer.planned_kw)
+        fleet.keep_shared_limits()
+        if abs(fleet.grid_kw - aim.net_kw) > 1e-9 * site.scale_kw:
+            _share_surprise(site, fleet, aim, offers)
+    fleet.lift_grid_to(aim.curtail_to_kw, fleet.pvs)
+
+
+def _share_surprise(site: Site, fleet: Fleet, aim: Aim, offers: dict[str, Offer]) -> None:
+    """Batteries move in their order of merit, and never by more than the surprise."""
+    short = fleet.grid_kw > aim.net_kw
+    moves: list[tuple[float, bool, str]] = []
+    for name, offer in offers.items():
+        undo, extend = (offer.charge_value, offer.discharge_cost)[:: 1 if short else -1]
+        moves += [(undo, False, name), (extend, True, name)]
+    for value, past_zero, name in sorted(moves, key=lambda move: (move[0] if short else -move[0], move[1])):
+        level_kw = _break_even_kw(site, fleet, aim, value, short)
+        if short:
+            fleet.lower_grid_to(max(level_kw, aim.net_kw), [name], None if past_zero else 0.0)
+        else:
+            fleet.lift_grid_to(min(level_kw, aim.net_kw), [name], None if past_zero else 0.0)
+
+
+def _break_even_kw(site: Site, fleet: Fleet, aim: Aim, value: float, short: bool) -> float:
+    """The grid power, before curtailment, above which a further kWh costs the site more than `value`."""
+    tie = TIE * max(abs(aim.import_price), abs(aim.export_price), 1e-9)
+    small_kw = SMALL * site.scale_kw
+
+    def is_cheaper(price: float, planned: bool) -> bool:
+        """At a tie, a flow that the plan already has takes the surprise; else the battery does."""
+        return price < value if abs(price - value) > tie else short == planned
+
+    lowest_kw, highest_kw = site.grid.range_kw
+    planned_grid_kw = max(aim.net_kw, min(aim.curtail_to_kw, aim.net_kw + _curtailable_kw(fleet)))
+    if is_cheaper(aim.import_price, planned_grid_kw > small_kw):
+        level_kw = highest_kw
+    else:
+        level_kw = 0.0 if is_cheaper(aim.export_price, planned_grid_kw < -small_kw) else lowest_kw
+    return level_kw if value > -tie else level_kw - _curtailable_kw(fleet)
+
+
+def _curtailable_kw(fleet: Fleet) -> float:
+    return sum(fleet.ranges[name][1] - fleet.ranges[name][0] for name in fleet.pvs)
+
+
+def _caps(view: View, aim: Aim, now: Fleet, without: frozenset[str]) -> dict[str, Setpoint]:
+    """A cap is what the site would take in full sun. So it binds only when it must, and the sun stays in sight."""
+    site = view.site
+    rated = {name: site.pvs[name].rated_kw for name in now.pvs if site.pvs[name].curtailable}
+    used = {name: -now.kw[name] for name in rated}
+    spare_kw = sum(max(rated[name] - used[name], 0.0) for name in rated)
+    if now.grid_kw - spare_kw > aim.curtail_to_kw + SMALL * site.scale_kw:
+        return {name: Setpoint(-kw, "not curtailed") for name, kw in rated.items()}
+
+    sunny = view.fleet(full_sun=True, without=without)
+    _dispatch(site, sunny, aim)
+    extra_kw = sunny.grid_kw - aim.curtail_to_kw + sum(-sunny.kw[name] - used[name] for name in rated)
+    share = min(max(extra_kw / spare_kw, 0.0), 1.0) if spare_kw else 0.0
+    if aim.curtail_to_kw == site.grid.range_kw[0]:
+        reason = "capped to keep the export limit"
+    else:
+        reason = f"capped: the {'import' if aim.curtail_to_kw > 0 else 'export'} price is negative"
+    return {
+        name: Setpoint(-(used[name] + share * max(kw - used[name], 0.0)), reason)
+        for name, kw in rated.items()
+    }
+
+
+def _reason(view: View, aim: Aim, name: str, kw: float) -> str:
+    small_kw = SMALL * view.site.scale_kw
+    doing = "charging" if kw > small_kw else "discharging" if kw < -small_kw else "holding"
+    if aim.offers is None:
+        return f"{doing}: self-consumption"
+    if name not in aim.offers:
+        return f"{doing}: not in the plan yet"
+    offer = aim.offers[name]
+    value = offer.discharge_cost if kw < -small_kw else offer.charge_value
+    return (
+        f"{doing}: its energy is worth {value:z.3f}; "
+        f"import costs {aim.import_price:z.3f}, export earns {aim.export_price:z.3f}"
+    )

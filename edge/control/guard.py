@@ -1,0 +1,131 @@
+"""The last word on every setpoint, whoever asked for it.
+
+First come a device's own limits, then the connection's, then the owner's rules. Where the sun is hidden,
+the import limit counts on none beyond what is measured, and the export limit on all that the cap lets through.
+"""
+
+import math
+from collections.abc import Mapping
+
+from edge.control.view import View
+from edge.devices import Setpoint
+from edge.devices.fleet import Fleet
+
+NOTICEABLE = 1e-6  # of the site's scale
+# Of a PV inverter's rating: the hidden sun that is taken on trust, so that it can be found at all.
+TRUSTED_SUN = 0.005
+TRUSTED_SUN_FOR_RULES = 0.05
+NEAR_EXPORT_BREACH = 0.005  # of the site's scale
+
+
+def guard(view: View, wanted: Mapping[str, Setpoint]) -> dict[str, Setpoint]:
+    """Takes and returns a setpoint for each trusted battery and curtailable PV inverter."""
+    setpoints = _Pass(view, wanted, frozenset()).run()
+    # A device that is not at its setpoint may never get there: the others must hold the limits without it.
+    if behind := frozenset(name for name, device in view.devices.items() if device.behind):
+        setpoints |= _Pass(view, setpoints, behind).run()
+    return setpoints
+
+
+class _Pass:
+    def __init__(self, view: View, wanted: Mapping[str, Setpoint], without: frozenset[str]) -> None:
+        self._view = view
+        self._wanted = wanted
+        self._without = without
+        self._small_kw = NOTICEABLE * view.site.scale_kw
+        self._limits: dict[str, str] = {}
+        self._fleet: Fleet = view.fleet(without=without)
+        self._fleet.load_kw += view.offset_kw
+        self._caps = [name for name in self._fleet.pvs if view.site.pvs[name].curtailable]
+        self._before: dict[str, float] = {}
+
+    def run(self) -> dict[str, Setpoint]:
+        self._keep_device_limits()
+        if not self._without:
+            self._keep_rules()
+        self._keep_import_limit()
+        self._keep_export_limit()
+        setpoints = {name: self._setpoint(name, self._fleet.kw[name]) for name in self._fleet.batteries}
+        return setpoints | self._cap_setpoints()
+
+    def _asked_kw(self, name: str) -> float:
+        kw = self._wanted[name].kw
+        return kw if kw is not None and math.isfinite(kw) else 0.0
+
+    def _keep_device_limits(self) -> None:
+        fleet = self._fleet
+        for name in fleet.batteries:
+            asked_kw, state = self._asked_kw(name), self._view.batteries[name].state
+            fleet.place(name, asked_kw)
+            if abs(fleet.kw[name] - asked_kw) > self._small_kw:
+                at_rating = fleet.kw[name] in (state.max_charge_kw, -state.max_discharge_kw)
+                self._limits[name] = "power limit" if at_rating else "SoC limit"
+        for name in self._caps:
+            fleet.place(name, self._asked_kw(name))
+        self._before = dict(fleet.kw)
+        fleet.keep_shared_limits()
+        self._blame("inverter limit")
+
+    def _keep_rules(self) -> None:
+        fleet, rules = self._fleet, self._view.site.rules
+        if not rules.charge_from_grid:
+            fleet.lower_grid_to(-self._unproven_kw(TRUSTED_SUN_FOR_RULES), fleet.batteries, stop_kw=0.0)
+            self._blame("rule against charging from the grid")
+        if not rules.export_from_battery:
+            fleet.lift_grid_to(0.0, fleet.batteries, stop_kw=0.0)
+            self._blame("rule against exporting from the battery")
+
+    def _keep_import_limit(self) -> None:
+        fleet, highest_kw = self._fleet, self._view.site.grid.range_kw[1]
+        if fleet.grid_kw + self._unproven_kw(TRUSTED_SUN) > highest_kw:
+            fleet.lower_grid_to(highest_kw, self._caps)
+            fleet.lower_grid_to(highest_kw - self._unproven_kw(TRUSTED_SUN), fleet.batteries, stop_kw=0.0)
+            fleet.lower_grid_to(highest_kw - self._unproven_kw(TRUSTED_SUN), fleet.batteries)
+            self._blame("import limit")
+
+    def _keep_export_limit(self) -> None:
+        fleet, lowest_kw = self._fleet, self._view.site.grid.range_kw[0]
+        if fleet.grid_kw < lowest_kw:
+            if any(self._limits.get(name) == "import limit" for name in fleet.batteries):
+                fleet.lift_grid_to(lowest_kw, [name for name in self._caps if self._view.pvs[name].hidden])
+            fleet.lift_grid_to(lowest_kw, fleet.batteries, stop_kw=0.0)
+            fleet.lift_grid_to(lowest_kw, self._caps)
+            fleet.lift_grid_to(lowest_kw, fleet.batteries)
+            self._blame("export limit")
+
+    def _unproven_kw(self, trusted: float) -> float:
+        """PV power that the setpoints count on, but that nobody has seen."""
+        pvs, specs = self._view.pvs, self._view.site.pvs
+        return sum(
+            max(-self._fleet.kw[name] - pvs[name].available_kw - trusted * specs[name].rated_kw, 0.0)
+            for name in self._caps
+            if pvs[name].hidden
+        )
+
+    def _cap_setpoints(self) -> dict[str, Setpoint]:
+        """A cap may lie above the sun, unless the site exports too much already and rising sun could keep it so."""
+        view, fleet = self._view, self._fleet
+        caps_kw = {}
+        for name in self._caps:
+            asked_kw = min(max(-self._asked_kw(name), 0.0), view.site.pvs[name].rated_kw)
+            caps_kw[name] = -fleet.kw[name] if name in self._limits else asked_kw
+        lowest_kw = view.site.grid.range_kw[0]
+        measured_kw = view.metered_load_kw + sum(device.kw for device in view.devices.values())
+        if measured_kw < lowest_kw - NEAR_EXPORT_BREACH * view.site.scale_kw:
+            above_kw = {name: max(caps_kw[name] + fleet.kw[name], 0.0) for name in self._caps}
+            room_kw = max(fleet.grid_kw - lowest_kw, 0.0)
+            if (total_kw := sum(above_kw.values())) > room_kw + self._small_kw:
+                for name, kw in above_kw.items():
+                    caps_kw[name] -= kw * (1 - room_kw / total_kw)
+                    self._limits[name] = "export limit"
+        return {name: self._setpoint(name, -kw) for name, kw in caps_kw.items()}
+
+    def _blame(self, limit: str) -> None:
+        for name, kw in self._fleet.kw.items():
+            if abs(kw - self._before[name]) > self._small_kw:
+                self._limits[name] = limit
+        self._before = dict(self._fleet.kw)
+
+    def _setpoint(self, name: str, kw: float) -> Setpoint:
+        wanted = self._wanted[name]
+        return Setpoint(kw + 0.0, wanted.reason, self._limits.get(name, wanted.limit))

@@ -1,0 +1,90 @@
+"""Says why a reading cannot be believed: it is missing, stale, implausible or frozen."""
+
+import math
+
+from edge.devices import Battery, Device, Meter, Pv, Reading
+from edge.site.schema import Site
+
+OVERLOAD = 1.5  # times a device's rating
+METER_OVERLOAD = 5.0  # times the larger of the import limit and all ratings together
+PROVOKING = 0.02  # of the site's scale: a meter must notice such a move
+LIVELY_CHANGES = 30
+STILLNESS_MEMORY_S = 6 * 3600.0
+
+
+def max_age_s(site: Site, device: Device, cycle_s: float) -> float:
+    chosen = device.link.max_age if device.link else None
+    return max(chosen or site.control.max_age, 1.5 * cycle_s)
+
+
+def why_absent(device: Device, reading: Reading | None, max_age: float) -> str | None:
+    if reading is None:
+        return "it has not answered yet"
+    if reading.age_s > max_age:
+        return f"its last reading is more than {max_age:g} s old"
+    if reading.asleep and isinstance(device, Pv):
+        return None
+    if reading.kw is None or not math.isfinite(reading.kw):
+        return "it reports no power"
+    if isinstance(device, Battery) and (reading.soc is None or not math.isfinite(reading.soc)):
+        return "it reports no state of charge"
+    return None
+
+
+def why_implausible(site: Site, device: Device, reading: Reading) -> str | None:
+    kw = reading.kw or 0.0
+    if isinstance(device, Meter):
+        ratings_kw = sum(each.rated_kw for each in site.devices.values() if not isinstance(each, Meter))
+        import_kw = site.grid.import_limit_kw
+        most_kw = METER_OVERLOAD * max(200 * site.scale_kw if import_kw is None else import_kw, ratings_kw, 1)
+    else:
+        most_kw = OVERLOAD * device.rated_kw + 0.1
+    if abs(kw) > most_kw:
+        return f"its reading of {kw:.4g} kW is implausible. Check its scale, and the ratings in the site file"
+    if isinstance(device, Pv) and kw > 0.1 * device.rated_kw:
+        return f"it reports taking {kw:.4g} kW, which is implausible for PV. Check its sign"
+    if isinstance(device, Battery) and not -0.02 <= (reading.soc or 0.0) <= 1.02:
+        return f"its state of charge of {reading.soc:.0%} is implausible. Check its scale"
+    return None
+
+
+class MeterWatch:
+    """A meter is frozen if it stands still while the devices move, or if it never stood still before."""
+
+    def __init__(self, site: Site, cycle_s: float) -> None:
+        self.changed = True
+        self._cycle_s = cycle_s
+        self._patience_s = max(site.meter[1].frozen_after, site.meter[1].max_lag + 2 * cycle_s)
+        self._provoking_kw = PROVOKING * site.scale_kw
+        self._kw = math.nan
+        self._devices_kw: float | None = None
+        self._since = 0.0
+        self._provoked_at = math.inf
+        self._changes = 0
+        self._longest_still_s = 0.0
+
+    def restart(self) -> None:
+        """For when the set of trusted devices changes, which moves their sum but no power."""
+        self._devices_kw = None
+
+    def is_frozen(self, now: float, kw: float, devices_kw: float) -> bool:
+        self.changed = kw != self._kw
+        if self.changed:
+            still_s = now - self._since if self._changes else 0.0
+            # One real freeze must not pass for the meter's habit.
+            habit_s = min(still_s, self._allowed_still_s() / 2)
+            self._longest_still_s = max(
+                self._longest_still_s * math.exp(-still_s / STILLNESS_MEMORY_S), habit_s
+            )
+            self._kw, self._devices_kw, self._since, self._provoked_at = kw, devices_kw, now, math.inf
+            self._changes += 1
+            return False
+        if self._devices_kw is None:
+            self._devices_kw = devices_kw
+        if abs(devices_kw - self._devices_kw) > self._provoking_kw:
+            self._provoked_at = min(self._provoked_at, now)
+        return now - self._provoked_at >= self._patience_s or now - self._since >= self._allowed_still_s()
+
+    def _allowed_still_s(self) -> float:
+        lively = self._changes > LIVELY_CHANGES and self._longest_still_s < self._patience_s
+        return max(self._patience_s, 3 * self._longest_still_s) if lively else math.inf
