@@ -23,11 +23,19 @@ class FieldError(ValueError):
         self.path = path
 
 
+def shown(value: Any) -> str:
+    """A user's value, short enough for a message."""
+    if isinstance(value, dict | list):
+        return "a section" if isinstance(value, dict) else "a list"
+    text = "null" if value is None else repr(value)
+    return text if len(text) <= 60 else f"{text[:57]}..."
+
+
 def parse_duration(value: Any) -> float:
     """Seconds in a text such as `15min` or `1h 30min`."""
     if not isinstance(value, str) or len(value) > 40 or not re.fullmatch(f"(?:{_DURATION_PART})+", value):
-        raise ValueError(f"{value!r} is not a duration. Write a number and one of ms, s, min, h, d: 15min")
-    return sum(float(number) * _SECONDS[unit] for number, unit in re.findall(_DURATION_PART, value))
+        raise ValueError(f"{shown(value)} is not a duration. Write a number and ms, s, min, h or d: 15min")
+    return round(sum(float(number) * _SECONDS[unit] for number, unit in re.findall(_DURATION_PART, value)), 6)
 
 
 def format_duration(seconds: float) -> str:
@@ -41,7 +49,7 @@ def _number(unit: str) -> BeforeValidator:
     def check(value: Any) -> Any:
         if isinstance(value, int | float) and not isinstance(value, bool):
             return value
-        raise ValueError(f"{value!r} is not a plain number. {_number_remedy(str(value), unit)}")
+        raise ValueError(f"{shown(value)} is not a plain number. {_number_remedy(str(value)[:60], unit)}")
 
     return BeforeValidator(check)
 
@@ -50,14 +58,14 @@ def _number_remedy(text: str, unit: str) -> str:
     if re.fullmatch(r"-?\d+,\d+", text):
         return "Use a point as the decimal mark, and no thousands separator"
     factors = {
-        "kW": {"w": 1e-3, "kw": 1.0, "mw": 1e3},
+        "kW": {"w": 1e-3, "wp": 1e-3, "kw": 1.0, "kwp": 1.0, "mw": 1e3, "mwp": 1e3},
         "kWh": {"wh": 1e-3, "kwh": 1.0, "mwh": 1e3},
         "parts of 1": {"%": 0.01},
     }.get(unit, {})
-    match = re.fullmatch(r"(-?\d+(?:\.\d+)?)\s*(\S+)", text)
+    match = re.fullmatch(r"(-?\d+(?:\.\d+)?)\s*([^\s\d.]+)", text)
     if match and match[2].lower() in factors:
         return f"The unit is {unit}: write {float(match[1]) * factors[match[2].lower()]:g}"
-    return f"Write the value in {unit}, with no unit and no quotes"
+    return f"Write the value in {unit}, with no unit, quotes, separators or leading zeros"
 
 
 def _not_percent(value: float) -> float:
@@ -68,8 +76,10 @@ def _not_percent(value: float) -> float:
 
 
 def _printable(value: str) -> str:
-    if not value.strip() or not value.isprintable():
-        raise ValueError(f"{value!r} is empty or holds control characters. Use printable text")
+    # Joiners are invisible, but Persian, Indic scripts and emoji are spelt with them.
+    letters = value.replace("\u200c", "").replace("\u200d", "")
+    if not letters.strip() or not letters.isprintable():
+        raise ValueError(f"{shown(value)} is empty or holds control characters. Use printable text")
     return value
 
 
@@ -79,6 +89,7 @@ def _as_text(value: Any) -> Any:
 
 Duration = Annotated[float, BeforeValidator(parse_duration)]
 Kw = Annotated[float, Field(ge=0, le=1e6), _number("kW")]
+Rating = Annotated[Kw, Field(ge=0.001)]
 Kwh = Annotated[float, Field(ge=0, le=1e7), _number("kWh")]
 Price = Annotated[float, Field(ge=-1e6, le=1e6), _number("the site's currency per kWh")]
 Fraction = Annotated[float, Field(ge=0), _number("parts of 1"), AfterValidator(_not_percent)]

@@ -7,7 +7,7 @@ from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
 from edge.cli.command import Command, add_json, add_series, add_site, add_start, start_time
-from edge.cli.output import print_json, print_table
+from edge.cli.output import note, print_json, print_table
 from edge.errors import InputError
 
 if TYPE_CHECKING:
@@ -26,6 +26,7 @@ def _configure(parser: argparse.ArgumentParser) -> None:
 def _run(arguments: argparse.Namespace) -> int:
     from edge.planning import load_policy, situation_from_series
     from edge.series.reader import read_series
+    from edge.site.advice import series_warnings
     from edge.site.loader import load_site
 
     if arguments.soc_final is not None and not 0 <= arguments.soc_final <= 1:
@@ -34,6 +35,8 @@ def _run(arguments: argparse.Namespace) -> int:
     start = start_time(arguments.start, site.zone)
     series = read_series(arguments.series, site.zone)
     situation = situation_from_series(site, series, start, soc_final=arguments.soc_final)
+    for warning in series_warnings(site, situation):
+        note(f"warning: {arguments.series}: {warning}")
     plan = load_policy(site, arguments.site).plan(site, situation)
     if arguments.json:
         print_json(_document(site, plan))

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from edge.devices.links import Link
 from edge.devices.signals import Reading
-from edge.fields import Duration, FieldError, Fraction, Kw, Kwh, Price, Spec
+from edge.fields import Duration, FieldError, Fraction, Kw, Kwh, Price, Rating, Spec
 
 Efficiency = Annotated[Fraction, Field(ge=0.3)]
 
@@ -15,7 +15,7 @@ class Battery(Spec):
     """Power is at the AC side, positive when charging."""
 
     kind: Literal["battery"]
-    capacity_kwh: Annotated[Kwh, Field(gt=0)]
+    capacity_kwh: Annotated[Kwh, Field(ge=0.001)]
     max_charge_kw: Kw
     max_discharge_kw: Kw
     charge_efficiency: Efficiency = 0.95
@@ -70,7 +70,7 @@ class Battery(Spec):
 
 class Pv(Spec):
     kind: Literal["pv"]
-    rated_kw: Annotated[Kw, Field(gt=0)]
+    rated_kw: Rating
     curtailable: bool = True
     link: Link | None = None
 

@@ -2,7 +2,9 @@
 
 import csv
 import io
+import itertools
 import math
+import re
 from array import array
 from collections.abc import Iterator
 from datetime import tzinfo
@@ -12,7 +14,7 @@ import numpy as np
 
 from edge.arrays import Floats
 from edge.errors import InputError
-from edge.fields import format_duration
+from edge.fields import format_duration, shown
 from edge.series.series import Series, iso, parse_time
 from edge.textfile import read_text
 
@@ -20,15 +22,24 @@ COLUMNS = ("load_kw", "pv_kw", "import_price", "export_price")
 MAX_BYTES = 128 * 1024 * 1024
 MAX_INTERVALS = 2_000_000
 MAX_VALUE = 1e9
+MAX_TITLE_LINES = 20
 
+_RAGGED = "Mend the row; between commas, numbers need a decimal point"
+_MISSING = {"", "na", "n/a", "#n/a", "null"}
+_OTHER_UNIT = re.compile(r"(load|pv)_\W?([kmg]?wh?|kva|a)\W?|(import_price|export_price)_.+")
 _HEADER = f"Start the file with the line time,{','.join(COLUMNS)}"
 
 
 def read_series(path: str | Path, zone: tzinfo | None = None) -> Series:
     """Empty cells and absent rows become NaN. Stamps with no UTC offset are read in `zone`."""
     path = Path(path)
-    rows = _rows(path)
-    line, header = next(rows, (1, []))
+    text = read_text(path, MAX_BYTES)
+    if text.count("\n") > MAX_INTERVALS:
+        raise InputError(f"{path}:{MAX_INTERVALS}: passes the limit of {MAX_INTERVALS:,} lines. Split it.")
+    title_lines, delimiter = _layout(text, path)
+    rows = _rows(text, title_lines, delimiter, path)
+    line, header = next(rows)
+    numbers = _Numbers(decimal_comma_allowed=delimiter == ";")
     places = _column_places(header, f"{path}:{line}")
     time_place = places.pop("time")
     lines, times = array("q"), array("d")
@@ -36,12 +47,10 @@ def read_series(path: str | Path, zone: tzinfo | None = None) -> Series:
     for line, row in rows:
         try:
             if len(row) <= max(time_place, *places.values()) or any(map(str.strip, row[len(header) :])):
-                raise ValueError(f"has {len(row)} cells where the header has {len(header)}. Mend the row")
-            if len(times) == MAX_INTERVALS:
-                raise ValueError(f"passes the limit of {MAX_INTERVALS:,} rows. Split the file")
+                raise ValueError(f"has {len(row)} cells where the header has {len(header)}. {_RAGGED}")
             times.append(parse_time(row[time_place], zone))
             for name, place in places.items():
-                cells[name].append(_number(row[place].strip(), name))
+                cells[name].append(numbers.read(row[place].strip(), name))
         except ValueError as error:
             raise InputError(f"{path}:{line}: {error}.") from None
         lines.append(line)
@@ -51,21 +60,45 @@ def read_series(path: str | Path, zone: tzinfo | None = None) -> Series:
     return _on_a_grid(np.array(times), columns, path, lines)
 
 
-def _rows(path: Path) -> Iterator[tuple[int, list[str]]]:
-    text = read_text(path, MAX_BYTES)
-    first_line = text[:4096].lstrip().partition("\n")[0]
-    reader = csv.reader(io.StringIO(text), delimiter=max(",;\t", key=first_line.count), skipinitialspace=True)
+def _layout(text: str, path: Path) -> tuple[int, str]:
+    """How many lines stand above the header, and the delimiter."""
+    for index, line in enumerate(text[:65536].split("\n")[: MAX_TITLE_LINES + 1]):
+        for delimiter in ",;\t":
+            names = {_column_name(cell.strip().strip('"')) for cell in line.split(delimiter)}
+            if "time" in names and any(name in COLUMNS or _OTHER_UNIT.fullmatch(name) for name in names):
+                return index, delimiter
+    raise InputError(f"{path}:1: has no header of a series. {_HEADER}.")
+
+
+def _rows(text: str, title_lines: int, delimiter: str, path: Path) -> Iterator[tuple[int, list[str]]]:
+    lines = itertools.islice(io.StringIO(text), title_lines, None)
+    # Strict, or an open quote in a column of notes would swallow the rest of the file.
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    line = title_lines + 1
     try:
         for row in reader:
             if any(map(str.strip, row)):
-                yield reader.line_num, row
+                yield line, row
+            line = title_lines + reader.line_num + 1
     except csv.Error as error:
-        raise InputError(f"{path}:{reader.line_num}: is not CSV: {error}. Check its quotes.") from None
+        raise InputError(f"{path}:{line}: is not CSV: {error}. Check its quotes.") from None
+
+
+def _column_name(cell: str) -> str:
+    return cell.strip().lower().replace(" ", "_")
 
 
 def _column_places(header: list[str], place: str) -> dict[str, int]:
-    names = [name.strip().lower().replace(" ", "_") for name in header]
+    names = [_column_name(cell) for cell in header]
     places = {name: names.index(name) for name in ("time", *COLUMNS) if name in names}
+    for name in names:
+        if match := _OTHER_UNIT.fullmatch(name):
+            wanted, unit = (f"{match[1]}_kw", "mean kW") if match[1] else (match[3], "prices per kWh")
+            if wanted not in places:
+                raise InputError(
+                    f"{place}: the column {shown(name)} is not known, and may be in another unit. "
+                    f"Name it {wanted}, and give it {unit}."
+                )
     if "time" not in places or len(places) == 1:
         raise InputError(f"{place}: this is not the header of a series. {_HEADER}.")
     for name in places:
@@ -74,16 +107,28 @@ def _column_places(header: list[str], place: str) -> dict[str, int]:
     return places
 
 
-def _number(text: str, column: str) -> float:
-    try:
-        value = float(text) if text else math.nan
-    except ValueError:
-        raise ValueError(
-            f"{column} is {text[:40]!r}, not a number. Use a decimal point and no unit, or leave it empty"
-        ) from None
-    if abs(value) > MAX_VALUE:
-        raise ValueError(f"{column} is {text[:40]}, beyond any real value. Mend it, or leave it empty")
-    return value
+class _Numbers:
+    """Reads one file's cells. It has one decimal mark: with both, one may separate thousands."""
+
+    def __init__(self, *, decimal_comma_allowed: bool) -> None:
+        self._mark = None if decimal_comma_allowed else "."
+
+    def read(self, text: str, column: str) -> float:
+        if self._mark is None and ("," in text or "." in text):
+            self._mark = "," if "," in text else "."
+        try:
+            if "_" in text or (self._mark == "," and "." in text):
+                raise ValueError
+            value = float(text.replace(",", ".") if self._mark == "," else text)
+        except ValueError:
+            if text.lower() in _MISSING:
+                return math.nan
+            mark = "comma, as above," if self._mark == "," else "point,"
+            remedy = f"Use a decimal {mark} with no unit or thousands separator, or leave it empty"
+            raise ValueError(f"{column} is {shown(text)}, not a number. {remedy}") from None
+        if abs(value) > MAX_VALUE:
+            raise ValueError(f"{column} is {text[:40]}, beyond any real value. Mend it, or leave it empty")
+        return value
 
 
 def _generation(pv_kw: Floats, path: Path, lines: "array[int]") -> Floats:

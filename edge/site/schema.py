@@ -1,15 +1,16 @@
 """The schema of the site file."""
 
+import difflib
 import math
 from functools import cached_property
-from typing import Annotated, Literal, Self
-from zoneinfo import ZoneInfo
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import Field, field_validator, model_validator
 
 from edge.devices import Battery, Device, Meter, Pv
 from edge.devices.fleet import SharedLimit
-from edge.fields import Duration, FieldError, Fraction, Kw, Name, Spec, format_duration
+from edge.fields import Duration, FieldError, Fraction, Kw, Name, Rating, Spec, format_duration, shown
 from edge.site.tariff import Tariff
 
 FORMAT_VERSION = 1
@@ -67,7 +68,7 @@ class Inverter(Spec):
     """A hybrid inverter: batteries and PV behind one AC limit."""
 
     devices: Annotated[tuple[Name, ...], Field(min_length=1)]
-    max_kw: Annotated[Kw, Field(gt=0)]
+    max_kw: Rating
 
 
 class Control(Spec):
@@ -92,7 +93,7 @@ class Control(Spec):
 class Site(Spec):
     version: int = FORMAT_VERSION
     name: Name
-    timezone: str = "UTC"
+    timezone: Name = "UTC"
     currency: Name = "EUR"
     horizon: Horizon = Field(default_factory=Horizon)
     grid: Grid = Field(default_factory=Grid)
@@ -103,12 +104,17 @@ class Site(Spec):
     devices: Annotated[dict[Name, Device], Field(max_length=MAX_DEVICES)]
     inverters: dict[Name, Inverter] = Field(default_factory=dict)
 
-    @field_validator("version")
+    @model_validator(mode="before")
     @classmethod
-    def _known_version(cls, version: int) -> int:
-        if version != FORMAT_VERSION:
-            raise ValueError(f"this release reads version {FORMAT_VERSION}, not {version}. Upgrade edgewatt")
-        return version
+    def _known_version(cls, data: Any) -> Any:
+        """Comes first, because a newer file's keys would only bury this message."""
+        version = data.get("version", FORMAT_VERSION) if isinstance(data, dict) else FORMAT_VERSION
+        if type(version) is not int or version != FORMAT_VERSION:
+            newer = type(version) is int and version > FORMAT_VERSION
+            remedy = "Upgrade edgewatt" if newer else f"Write {FORMAT_VERSION}"
+            problem = f"this release reads version {FORMAT_VERSION}, not {shown(version)}. {remedy}"
+            raise FieldError(problem, "version")
+        return data
 
     @field_validator("timezone")
     @classmethod
@@ -116,7 +122,8 @@ class Site(Spec):
         try:
             ZoneInfo(name)
         except (KeyError, ValueError, OSError):
-            raise ValueError(f"{name!r} is not a time zone. Use an IANA name, like Europe/Berlin") from None
+            problem = f"{shown(name)} is not a time zone. Use an IANA name, like {_nearest_zone(name)}"
+            raise ValueError(problem) from None
         return name
 
     @model_validator(mode="after")
@@ -184,3 +191,9 @@ class Site(Spec):
         """A copy with some sections changed. `model_copy` would carry the cached properties along."""
         fields = {name: getattr(self, name) for name in Site.model_fields}
         return Site.model_validate(fields | changes)
+
+
+def _nearest_zone(name: str) -> str:
+    cities = {zone.rpartition("/")[2].lower(): zone for zone in sorted(available_timezones(), reverse=True)}
+    matches = difflib.get_close_matches(name.rpartition("/")[2].lower(), cities, 1, 0.8)
+    return cities[matches[0]] if matches else "Europe/Berlin"

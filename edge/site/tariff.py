@@ -10,17 +10,18 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from edge.arrays import Floats
-from edge.fields import FieldError, Price, Spec
+from edge.fields import FieldError, Price, Spec, shown
 
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 _WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
 _DAY_MINUTES = 24 * 60
+MAX_PERIODS = 700  # a price for each quarter hour of a week
 
 
 def _minute_of_day(value: Any) -> int:
     match = re.fullmatch(r"(\d\d?):([0-5]\d)", str(value))
     if not match or (minute := int(match[1]) * 60 + int(match[2])) > _DAY_MINUTES:
-        raise ValueError(f"{value!r} is not a time of day. Write it as 06:30")
+        raise ValueError(f"{shown(value)} is not a time of day. Write it as 06:30")
     return minute
 
 
@@ -32,12 +33,14 @@ class Period(Spec):
 
     start: TimeOfDay = Field(alias="from")
     end: TimeOfDay = Field(alias="to")
-    days: tuple[Weekday, ...] = _WEEKDAYS
+    days: Annotated[tuple[Weekday, ...], Field(min_length=1, max_length=7)] = _WEEKDAYS
     import_price: Price | None = None
     export_price: Price | None = None
 
     @model_validator(mode="after")
     def _says_something(self) -> Self:
+        if self.start == _DAY_MINUTES:
+            raise FieldError("24:00 is the end of a day. Write 00:00", "from")
         if self.start == self.end:
             raise FieldError("the period is empty. For a whole day, write from 00:00 to 24:00", "to")
         if self.import_price is None and self.export_price is None:
@@ -48,7 +51,7 @@ class Period(Spec):
 class Tariff(Spec):
     import_price: Price
     export_price: Price = 0.0
-    periods: tuple[Period, ...] = ()
+    periods: Annotated[tuple[Period, ...], Field(max_length=MAX_PERIODS)] = ()
 
     def prices(self, start: float, step_s: float, steps: int, zone: ZoneInfo) -> tuple[Floats, Floats]:
         """The mean import and export price of each step."""

@@ -9,10 +9,11 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from edge.errors import InputError
-from edge.fields import FieldError
+from edge.fields import FieldError, format_duration, parse_duration, shown
 from edge.site.yaml_document import Document, KeyPath
 
 MAX_REPORTED = 20
+MAX_EXPLAINED = 200  # looking for what was meant takes time
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -28,35 +29,63 @@ _SHAPES = {
     "dict_type": "a section of `key: value` lines",
     "tuple_type": "a list such as [a, b]",
     "string_type": "text, in quotes if it looks like something else",
+    "list_type": "a list such as [a, b]",
     "int_type": "a whole number",
+    "int_parsing": "a whole number",
+    "int_from_float": "a whole number",
+    "float_type": "a plain number",
+    "float_parsing": "a plain number",
+    "finite_number": "a smaller number",
     "bool_type": "true or false",
     "bool_parsing": "true or false",
 }
+_UNITS = ("w", "kw", "mw", "wp", "wh", "kwh", "mwh", "a", "ah", "va", "kva")
+_BLANK = "has no value. Write one after the colon, indent the lines that belong under it, or remove it"
 
 
 def validate(document: Document, schema: type[Model]) -> Model:
     if not isinstance(document.data, dict):
         raise InputError(f"{document.path}:1: holds no settings. Write `key: value` lines.")
+    errors = []
     try:
-        return schema.model_validate(document.data)
+        model = schema.model_validate(document.data)
+        # A limit whose value was forgotten must not read as no limit.
+        if not document.blanks:
+            return model
     except ValidationError as failure:
-        errors = failure.errors()
+        errors = failure.errors(include_url=False)
+    faults = _faults(document, schema, errors[:MAX_EXPLAINED])
+    lines = [
+        f"{document.path}:{document.line_of(keys)}: {_place(keys)}{text}."
+        for keys, text in sorted(faults.items(), key=lambda fault: document.line_of(fault[0]))[:MAX_REPORTED]
+    ]
+    if len(faults) > MAX_REPORTED:
+        lines.append("... and more.")
+    raise InputError("\n".join(lines))
+
+
+def _faults(document: Document, schema: type[BaseModel], errors: list[ErrorDetails]) -> dict[KeyPath, str]:
     misspelt = {
         (*error["loc"][:-1], _nearest_key(schema, error))
         for error in errors
         if error["type"] == "extra_forbidden"
     }
-    faults = []
+    faults = dict.fromkeys(document.blanks, _BLANK)
     for error in errors:
         if error["type"] == "missing" and error["loc"] in misspelt:
             continue  # the unknown key's message already names it
         keys = _keys_in_file(document.data, error)
-        place = ".".join(str(key) if str(key).isprintable() else repr(key) for key in keys)
-        faults.append((document.line_of(keys), f"{place}: " * bool(place) + _explain(schema, error)))
-    lines = [f"{document.path}:{line}: {text}." for line, text in sorted(faults)[:MAX_REPORTED]]
-    if len(faults) > MAX_REPORTED:
-        lines.append(f"... and {len(faults) - MAX_REPORTED} more.")
-    raise InputError("\n".join(lines))
+        if error["type"] == "too_short" and any(other[: len(keys)] == keys for other in faults):
+            continue  # it is short only because its entries are at fault
+        if keys not in faults or error["type"] == "extra_forbidden":
+            faults[keys] = _explain(schema, error)
+    return faults
+
+
+def _place(keys: KeyPath) -> str:
+    names = [str(key) for key in keys]
+    plain = [name if name.isprintable() and 0 < len(name) <= 64 else shown(name) for name in names]
+    return f"{'.'.join(plain)}: " if keys else ""
 
 
 def _keys_in_file(data: Any, error: ErrorDetails) -> KeyPath:
@@ -81,59 +110,110 @@ def _keys_in_file(data: Any, error: ErrorDetails) -> KeyPath:
 
 
 def _explain(schema: type[BaseModel], error: ErrorDetails) -> str:
-    kind, context = error["type"], error.get("ctx", {})
-    value = "nothing" if error["input"] is None else repr(error["input"])[:60]
+    kind, context, value = error["type"], error.get("ctx", {}), shown(error["input"])
     if kind == "extra_forbidden":
         return _unknown_key(schema, error)
-    if kind in ("missing", "union_tag_not_found"):
+    if kind == "union_tag_not_found":
+        return _missing_tag(schema, error)
+    if kind == "missing":
         return "is missing. Add it to this section"
     if kind == "union_tag_invalid":
-        return f"{context['tag']!r} is not known. Use one of {context['expected_tags']}"
+        return f"{shown(context['tag'])} is not known. Use one of {context['expected_tags']}"
     if kind == "literal_error":
         return f"{value} is not known. Use {context['expected']}"
     if kind == "value_error":
         return str(context["error"])
     if kind in _BOUNDS:
-        return f"{value} is out of range. Use a value {_BOUNDS[kind]} {float(*context.values()):g}"
+        return _out_of_range(error["input"], _BOUNDS[kind], float(*context.values()))
+    if kind in ("too_short", "too_long", "string_too_short", "string_too_long"):
+        unit = "characters" if kind.startswith("string") else "entries"
+        if "min_length" in context:
+            return f"has too few {unit}. Give it at least {context['min_length']}"
+        return f"has too many {unit}. Give it at most {context['max_length']}"
     if kind in _SHAPES:
         return f"{value} does not fit here. Write {_SHAPES[kind]}"
     return f"{value} does not fit here. {error['msg']}"
+
+
+def _out_of_range(value: Any, relation: str, bound: float) -> str:
+    try:
+        parse_duration(value)
+    except ValueError:
+        limit = f"{bound:.15g}"
+    else:
+        limit = format_duration(bound)
+    sign = ": write it without its minus sign" if bound == 0 and str(value).startswith("-") else ""
+    return f"{shown(value)} is out of range. It must be {relation} {limit}{sign}"
+
+
+def _missing_tag(schema: type[BaseModel], error: ErrorDetails) -> str:
+    name, tag = error["loc"][-1], error["ctx"]["discriminator"].strip("'")
+    if name in schema.model_fields:
+        return f"is missing. Add it; or if this is the section `{name}`, remove the indentation before it"
+    fields = [
+        each.model_fields[tag] for each in _sections_at(schema, error["loc"]) if tag in each.model_fields
+    ]
+    choices = [repr(choice) for field in fields for choice in typing.get_args(field.annotation)]
+    return f"is missing. Add it, as one of {', '.join(choices)}" if choices else "is missing. Add it"
 
 
 def _unknown_key(schema: type[BaseModel], error: ErrorDetails) -> str:
     key, nearest = str(error["loc"][-1]), _nearest_key(schema, error)
     if key.isdigit() and error["input"] is None:
         return "is not a known key. If this is part of a number, use a point as the decimal mark"
+    if ":" in key:
+        return "is not a known key. Put a space after the colon"
+    if key != key.strip():
+        return "holds a special space, as text copied from a page may. Type its spaces again"
+    if len(error["loc"]) > 1 and key in schema.model_fields and key != "name":
+        return "belongs at the top level. Remove the indentation before it"
+    for name, field in schema.model_fields.items() if len(error["loc"]) == 1 else ():
+        if any(key in section.model_fields for section in _sections_in(field.annotation)):
+            return f"does not belong at the top level. Indent it within `{name}`"
     if nearest is None:
         return f"is not a known key. Remove it, or use one of {', '.join(_known_keys(schema, error))}"
-    if key.rpartition("_")[0] == nearest.rpartition("_")[0] and nearest.endswith(("_kw", "_kwh")):
+    stem, _, unit = key.lower().rpartition("_")
+    if unit in _UNITS and nearest in (f"{stem}_kw", f"{stem}_kwh") and nearest != key.lower():
         return f"has the wrong unit. Use {nearest}, and convert the value"
     return f"is not a known key. Did you mean {nearest}? Rename or remove it"
 
 
 def _nearest_key(schema: type[BaseModel], error: ErrorDetails) -> str | None:
-    matches = difflib.get_close_matches(str(error["loc"][-1]).lower(), _known_keys(schema, error), 1, 0.7)
+    key = str(error["loc"][-1])[:64].lower()
+    matches = difflib.get_close_matches(key, _known_keys(schema, error), 1, 0.7)
     return matches[0] if matches else None
 
 
 def _known_keys(schema: type[BaseModel], error: ErrorDetails) -> list[str]:
-    """The keys of the section that the error is in, found by following its location through the schema."""
+    sections = _sections_at(schema, error["loc"][:-1])
+    keys = (field.alias or name for section in sections for name, field in section.model_fields.items())
+    return list(dict.fromkeys(keys))
+
+
+def _sections_at(schema: type[BaseModel], location: KeyPath) -> list[type[BaseModel]]:
+    """What may stand at an error's location, found by following it through the schema."""
     sections = [schema]
-    skip_entry_name = False
-    for key in error["loc"][:-1]:
-        if skip_entry_name or isinstance(key, int):
-            skip_entry_name = False
-        elif len(sections) > 1:
-            sections = [section for section in sections if key in _tags(section)]
-        else:
-            annotation = sections[0].model_fields[key].annotation
-            sections = list(_sections_in(annotation))
-            skip_entry_name = typing.get_origin(annotation) is dict
-    return [field.alias or name for section in sections for name, field in section.model_fields.items()]
+    entry_name_follows = False
+    for key in location:
+        if entry_name_follows or isinstance(key, int):
+            entry_name_follows = False
+        elif len(sections) > 1 and (chosen := [each for each in sections if key in _tags(each)]):
+            sections = chosen
+        elif fields := [
+            field
+            for section in sections
+            for name, field in section.model_fields.items()
+            if key == (field.alias or name)
+        ]:
+            sections = list(_sections_in(fields[0].annotation))
+            entry_name_follows = typing.get_origin(fields[0].annotation) is dict
+    return sections
 
 
 def _tags(section: type[BaseModel]) -> list[Any]:
-    return [tag for field in section.model_fields.values() for tag in typing.get_args(field.annotation)]
+    """The names by which pydantic knows this branch of a union."""
+    fields = section.model_fields.values()
+    return [section.__name__, *(tag for field in fields for tag in typing.get_args(field.annotation))]
 
 
 def _sections_in(annotation: Any) -> Iterator[type[BaseModel]]:

@@ -12,17 +12,31 @@ from typing import Any, NoReturn
 import yaml
 
 from edge.errors import InputError
+from edge.fields import shown
 from edge.textfile import read_text
 
 MAX_BYTES = 512 * 1024
 MAX_DEPTH = 20
-MAX_VALUES = 50_000  # with aliases expanded
+MAX_VALUES = 20_000  # with aliases expanded
 
 KeyPath = tuple[str | int, ...]
 
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
-_INTEGER = re.compile(r"[-+]?\d{1,18}")
-_DECIMAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+# 007 stays text: it may be a name, and other readers take it for an octal number.
+_INTEGER = re.compile(r"[-+]?(?!0\d)\d{1,18}")
+_HEXADECIMAL = re.compile(r"0x[0-9a-fA-F]{1,15}")
+_DECIMAL = re.compile(r"[-+]?(?!0\d)(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_SURROGATE = re.compile("[\ud800-\udfff]")
+
+# What a line may hold that breaks YAML, and the remedy.
+_SLIPS = (
+    (re.compile("[\u00a0\u2000-\u200b\u202f\u3000]"), "Replace its special spaces with plain ones"),
+    (re.compile(r"\t"), "Use spaces, not tabs"),
+    (re.compile(r"^\s*```"), "Remove the Markdown fence"),
+    (re.compile(r"^\s*\w+:[^\s:]"), "Put a space after the colon"),
+    (re.compile(r"^\s*\w+\s*="), "Write `key: value`, not `key = value`"),
+    (re.compile(r"^(<{7}|={7}|>{7})"), "Resolve the merge conflict"),
+)
 
 
 @dataclass(frozen=True)
@@ -30,6 +44,7 @@ class Document:
     path: Path
     data: Any
     lines: dict[KeyPath, int]
+    blanks: tuple[KeyPath, ...] = ()  # keys with nothing after the colon
 
     def line_of(self, keys: KeyPath) -> int:
         """The line of a key, or of the nearest section that holds it."""
@@ -42,18 +57,34 @@ def read_yaml(path: Path) -> Document:
     text = read_text(path, MAX_BYTES)
     builder = _Builder(path, yaml.parse(text, Loader=yaml.SafeLoader))
     try:
-        return Document(path, builder.document(), builder.lines)
+        return Document(path, builder.document(), builder.lines, tuple(builder.blanks))
     except yaml.MarkedYAMLError as error:
-        mark = error.problem_mark or error.context_mark
-        line = mark.line + 1 if mark else 1
-        remedy = "Indent with spaces, not tabs" if "'\\t'" in str(error.problem) else _SYNTAX_REMEDY
-        raise InputError(f"{path}:{line}: is not valid YAML: {error.problem}. {remedy}.") from None
+        line, remedy = _locate(error, text.split("\n"))
+        raise InputError(f"{path}:{line}: is not valid YAML: {str(error.problem)[:80]}. {remedy}.") from None
     except yaml.reader.ReaderError as error:
         line = text.count("\n", 0, error.position) + 1
         raise InputError(f"{path}:{line}: holds a control character. Remove it.") from None
+    except (ValueError, OverflowError):  # the scanner's own, at a huge number in an escape or a directive
+        line = max(builder.lines.values(), default=1)
+        raise InputError(
+            f"{path}:{line}: is not valid YAML from here on. Check its \\ and % signs."
+        ) from None
 
 
-_SYNTAX_REMEDY = "Check the indentation, brackets and quotes here and just above"
+def _locate(error: yaml.MarkedYAMLError, lines: list[str]) -> tuple[int, str]:
+    """The parser often stops a line after the slip, or at the end of the file."""
+    marks = [mark for mark in (error.problem_mark, error.context_mark) if mark]
+    context = error.context or ""
+    if "quoted scalar" in context or "simple key" in context:
+        marks.reverse()
+    stop = min(marks[0].line, len(lines) - 1) if marks else 0
+    for index in (stop, max(stop - 1, 0)):
+        for slip, remedy in _SLIPS:
+            if slip.search(lines[index].partition(" #")[0]):
+                return index + 1, remedy
+    if "flow" in context and marks:
+        return stop + 1, f"Check the commas and brackets from line {marks[-1].line + 1} to here"
+    return stop + 1, "Check the indentation, brackets and quotes here and just above"
 
 
 class _Builder:
@@ -61,6 +92,7 @@ class _Builder:
 
     def __init__(self, path: Path, events: Iterator[yaml.Event]) -> None:
         self.lines: dict[KeyPath, int] = {}
+        self.blanks: list[KeyPath] = []
         self._path = path
         self._events = events
         self._anchors: dict[str, tuple[Any, int]] = {}
@@ -95,7 +127,9 @@ class _Builder:
         elif isinstance(event, yaml.SequenceStartEvent):
             value = self._sequence(keys)
         else:
-            value = event.value if event.style else _scalar(event.value)
+            value = self._text(event) if event.style else _scalar(event.value)
+            if keys and not event.style and not event.value:
+                self.blanks.append(keys)
         if event.anchor:
             self._anchors[event.anchor] = (value, self._values - before)
         return value
@@ -112,15 +146,28 @@ class _Builder:
         while not isinstance(event := next(self._events), yaml.MappingEndEvent):
             if not isinstance(event, yaml.ScalarEvent):
                 self._refuse(event, "a key must be plain text. Write `name: value`")
-            key = event.value
+            key = self._text(event)
             if key in items:
                 first = self.lines[*keys, key]
-                self._refuse(event, f"{key!r} is repeated; it is also on line {first}. Remove or rename one")
+                self._refuse(event, f"{shown(key)} is repeated from line {first}. Remove or rename one")
             self.lines[*keys, key] = _line(event)
             items[key] = self._node(next(self._events), (*keys, key))
-        if isinstance(items.get("<<"), dict):
-            return {**items.pop("<<"), **items}
+        merged = items.pop("<<", [])
+        for section in merged if isinstance(merged, list) else [merged]:
+            if not isinstance(section, dict):
+                self._refuse(event, "the `<<` above does not name a section. Write `<<: *name`")
+            items = section | items
         return items
+
+    def _text(self, event: yaml.ScalarEvent) -> str:
+        """JSON writers spell a character beyond U+FFFF as two escapes."""
+        text: str = event.value
+        if _SURROGATE.search(text):
+            try:
+                return text.encode("utf-16", "surrogatepass").decode("utf-16")
+            except UnicodeDecodeError:
+                self._refuse(event, "holds an escape that is no character. Type the character itself")
+        return text
 
     def _count(self, event: yaml.Event, values: int) -> None:
         self._values += values
@@ -140,4 +187,6 @@ def _scalar(text: str) -> Any:
         return _WORDS[text.lower()]
     if _INTEGER.fullmatch(text):
         return int(text)
+    if _HEXADECIMAL.fullmatch(text):
+        return int(text, 16)
     return float(text) if len(text) < 100 and _DECIMAL.fullmatch(text) else text

@@ -1,0 +1,89 @@
+"""`edgewatt check`."""
+
+from __future__ import annotations
+
+import argparse
+from typing import TYPE_CHECKING
+
+from edge.cli.command import Command, add_site
+from edge.cli.output import print_table
+
+if TYPE_CHECKING:
+    from edge.devices import Device
+    from edge.site.schema import Site
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    from edge.site.advice import site_warnings
+    from edge.site.loader import load_site
+
+    site = load_site(arguments.site)
+    print(*_summary(site), sep="\n", end="\n\n")
+    print_table(
+        ["device", "kind", "size", "link", "safe state"],
+        (
+            [name, device.kind, _size(device), _link(device), _safe_state(site, name)]
+            for name, device in site.devices.items()
+        ),
+        text_columns=5,
+    )
+    print()
+    warnings = site_warnings(site)
+    for warning in warnings:
+        print(f"warning: {warning}")
+    count = f", with {len(warnings)} warning{'s' * (len(warnings) > 1)}" if warnings else ""
+    print(f"{arguments.site} is valid{count}.")
+    return 0
+
+
+def _summary(site: Site) -> list[str]:
+    from edge.fields import format_duration
+
+    def limit(kw: float | None) -> str:
+        return "without limit" if kw is None else f"up to {kw:g} kW"
+
+    prices = "from the series"
+    if tariff := site.tariff:
+        prices = f"import {tariff.import_price:g}, export {tariff.export_price:g} {site.currency}/kWh"
+        prices += f"; periods with other prices: {len(tariff.periods)}" * bool(tariff.periods)
+    horizon = f"{site.horizon.steps} steps of {format_duration(site.horizon.step)}"
+    rows = [
+        ("site", f"{site.name}, in {site.timezone}"),
+        ("grid", f"import {limit(site.grid.import_limit_kw)}, export {limit(site.grid.export_limit_kw)}"),
+        ("prices", prices),
+        ("policy", f"{site.policy} over {horizon}, with a cycle of {format_duration(site.control.cycle)}"),
+    ]
+    rows += [
+        ("rule", f"never {rule.replace('_', ' ')}")
+        for rule, allowed in site.rules.model_dump().items()
+        if not allowed
+    ]
+    rows += [
+        ("hybrid", f"{name}: {', '.join(inverter.devices)} share {inverter.max_kw:g} kW")
+        for name, inverter in site.inverters.items()
+    ]
+    return [f"{label:8}{text}" for label, text in rows]
+
+
+def _size(device: Device) -> str:
+    if device.kind == "battery":
+        power = f"{device.max_charge_kw:g} kW in, {device.max_discharge_kw:g} kW out"
+        return f"{device.capacity_kwh:g} kWh, {power}, SoC {device.soc_min:.0%} to {device.soc_max:.0%}"
+    return f"{device.rated_kw:g} kW" if device.kind == "pv" else ""
+
+
+def _link(device: Device) -> str:
+    """The protocol alone: an address may hold a password."""
+    return device.link.protocol if device.link else "none"
+
+
+def _safe_state(site: Site, name: str) -> str:
+    if name in site.pvs:
+        cap_kw = site.safe_pv_caps_kw.get(name)
+        return "not curtailable" if cap_kw is None else f"capped at {round(cap_kw, 3):g} kW"
+    return "its own mode" if name in site.batteries else ""
+
+
+CHECK = Command(
+    "check a site file, and warn of what is unsafe or looks wrong", "edgewatt check site.yaml", add_site, _run
+)

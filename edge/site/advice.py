@@ -1,0 +1,178 @@
+"""What is legal in a site file, but unsafe or probably not meant."""
+
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+
+from edge.devices import Device
+from edge.devices.links import BaseLink
+from edge.fields import format_duration
+from edge.policies.plan import Situation
+from edge.site.schema import Site
+
+# In these, a kWh costs well under one unit. Prices in other currencies are not judged.
+STRONG_CURRENCIES = {"EUR", "€", "USD", "$", "GBP", "£", "CHF", "CAD", "AUD", "NZD", "SGD"}
+MAX_USUAL_PRICE = 3.0
+MAX_USUAL_C_RATE = 10.0
+MAX_USUAL_HOURS = 100.0  # to fill a battery
+MAX_USUAL_RATIO = 100.0  # between a connection and what is behind it
+
+
+def site_warnings(site: Site) -> list[str]:
+    """Each is the key at fault, the cause and the remedy."""
+    checks = (_safe_state, _links, _batteries, _sizes, _prices, _timing)
+    return [f"{warning}." for check in checks for warning in check(site)]
+
+
+def series_warnings(site: Site, situation: Situation) -> list[str]:
+    """Where a series does not fit its site, as happens with a wrong unit."""
+    warnings = []
+    load_kw, prices = situation.load_kw, situation.import_price
+    pv_kw = sum(situation.pv_kw.values(), 0 * load_kw)
+    rated_kw = sum(pv.rated_kw for pv in site.pvs.values())
+    if pv_kw.max() > 1.5 * rated_kw:
+        warnings.append(f"pv_kw reaches {pv_kw.max():g}, but the PV is rated {rated_kw:g} kW. Is it in W?")
+    supply_kw = site.grid.range_kw[1] + 2 * site.scale_kw
+    if load_kw.max() > min(10 * supply_kw, MAX_USUAL_RATIO * site.scale_kw):
+        warnings.append(f"load_kw reaches {load_kw.max():g}, far beyond the site's size. Is it in W?")
+    if not site.tariff and _looks_dear(site, typical := float(np.median(np.abs(prices)))):
+        warnings.append(f"a typical price is {typical:g} {site.currency} a kWh. Is it in cents, or per MWh?")
+    return warnings
+
+
+def _safe_state(site: Site) -> Iterator[str]:
+    fixed_kw = {name: pv.rated_kw for name, pv in site.pvs.items() if not pv.curtailable}
+    total_kw = sum(fixed_kw.values())
+    for members, max_kw in site.shared_limits:
+        total_kw -= max(sum(fixed_kw.get(name, 0.0) for name in members) - max_kw, 0.0)
+    if total_kw > (limit_kw := -site.grid.range_kw[0]):
+        yield (
+            f"grid.export_limit_kw: the safe state cannot keep {limit_kw:g} kW, because PV that is not "
+            f"curtailable ({', '.join(fixed_kw)}) can give {total_kw:g} kW. Make it curtailable, or limit "
+            "export in the inverter itself"
+        )
+
+
+def _links(site: Site) -> Iterator[str]:
+    linked = {name: device for name, device in site.devices.items() if device.link}
+    if linked and (unlinked := [name for name in site.devices if name not in linked]):
+        yield (
+            f"devices: some have a link, but not {', '.join(unlinked)}. "
+            "To run the site live, give every device a link"
+        )
+    hybrids = [set(inverter.devices) for inverter in site.inverters.values()]
+    by_address: dict[str, list[str]] = {}
+    for name, device in linked.items():
+        by_address.setdefault(_address(device), []).append(name)
+    for names in by_address.values():
+        # A hybrid inverter answers for its battery and its PV at one address.
+        if not all(
+            linked[one].kind != linked[other].kind and any({one, other} <= hybrid for hybrid in hybrids)
+            for one, other in combinations(names, 2)
+        ):
+            yield (
+                f"devices.{names[1]}.link: {' and '.join(names)} have the same link. "
+                "Give each its own, unless one device really answers for them all"
+            )
+
+
+def _address(device: Device) -> str:
+    assert device.link
+    fields = device.link.model_dump(exclude=set(BaseLink.model_fields))
+    return repr(fields | {"host": str(fields.get("host")).lower()})
+
+
+def _batteries(site: Site) -> Iterator[str]:
+    for name, battery in site.batteries.items():
+        key, kwh = f"devices.{name}", battery.capacity_kwh
+        for power in ("max_charge_kw", "max_discharge_kw"):
+            kw = getattr(battery, power)
+            if kw == 0:
+                yield f"{key}.{power}: is 0, so the battery cannot cycle. Enter its rating"
+            elif kw > MAX_USUAL_C_RATE * kwh:
+                yield f"{key}.{power}: {kw:g} kW is a lot for {kwh:g} kWh. If it is in W, write {kw / 1e3:g}"
+        if 0 < battery.rated_kw < kwh / MAX_USUAL_HOURS:
+            yield (
+                f"{key}.capacity_kwh: {kwh:g} kWh is a lot for {battery.rated_kw:g} kW. "
+                f"If it is in Wh, write {kwh / 1e3:g}"
+            )
+        if not battery.soc_min <= battery.soc_initial <= battery.soc_max:
+            yield (
+                f"{key}.soc_initial: {battery.soc_initial:g} is outside soc_min to soc_max, so plans and "
+                "back-tests start by recovering. Set it between them"
+            )
+        if (loss := battery.self_discharge_per_day) > 0.1:
+            yield (
+                f"{key}.self_discharge_per_day: {loss:g} is {loss:.0%} a day. "
+                f"For {loss:g}%, write {loss / 100:g}"
+            )
+
+
+def _sizes(site: Site) -> Iterator[str]:
+    ratings = {f"devices.{name}.rated_kw": pv.rated_kw for name, pv in site.pvs.items()}
+    ratings |= {f"devices.{name}": battery.rated_kw for name, battery in site.batteries.items()}
+    if not ratings:
+        yield "devices: there is nothing to control. Add a battery or PV"
+        return
+    limits = {f"grid.{key}": kw for key, kw in site.grid.model_dump().items() if kw}
+    connection_kw = max(limits.values(), default=0.0)
+    if site.grid.import_limit_kw:  # a small export limit alone says nothing of the connection's size
+        for key, kw in ratings.items():
+            if kw > MAX_USUAL_RATIO * connection_kw:
+                yield f"{key}: {kw:g} kW is a lot for a connection of {connection_kw:g} kW. {_in_watts(kw)}"
+    limits |= {f"inverters.{name}.max_kw": inverter.max_kw for name, inverter in site.inverters.items()}
+    for key, kw in limits.items():
+        if kw > MAX_USUAL_RATIO * site.scale_kw:
+            yield f"{key}: {kw:g} kW is a lot for devices of {site.scale_kw:g} kW. {_in_watts(kw)}"
+    if not connection_kw and site.batteries:
+        kwh = sum(battery.capacity_kwh for battery in site.batteries.values())
+        for name, pv in site.pvs.items():
+            if (kw := pv.rated_kw) > MAX_USUAL_RATIO * kwh:
+                yield f"devices.{name}.rated_kw: {kw:g} kW is a lot beside {kwh:g} kWh. {_in_watts(kw)}"
+
+
+def _in_watts(kw: float) -> str:
+    return f"If it is in W, write {kw / 1e3:g}"
+
+
+def _prices(site: Site) -> Iterator[str]:
+    prices = {
+        f"devices.{name}.wear_cost_per_kwh": each.wear_cost_per_kwh for name, each in site.batteries.items()
+    }
+    if tariff := site.tariff:
+        sections = {"tariff": tariff} | {f"tariff.periods.{n}": each for n, each in enumerate(tariff.periods)}
+        for key, section in sections.items():
+            prices |= {
+                f"{key}.{side}": getattr(section, side) or 0 for side in ("import_price", "export_price")
+            }
+        if tariff.export_price > tariff.import_price:
+            yield "tariff.export_price: is above import_price, so buying to sell pays. Are the two swapped?"
+        if tariff.periods and "timezone" not in site.model_fields_set:
+            yield "timezone: is not set, so the tariff's periods are in UTC. Add the site's zone"
+    for key, price in prices.items():
+        if _looks_dear(site, price):
+            yield (
+                f"{key}: {price:g} {site.currency} is a lot for one kWh. If it is in cents, write "
+                f"{price / 100:g}; if per MWh, {price / 1000:g}"
+            )
+
+
+def _looks_dear(site: Site, price: float) -> bool:
+    return site.currency.upper() in STRONG_CURRENCIES and abs(price) > MAX_USUAL_PRICE
+
+
+def _timing(site: Site) -> Iterator[str]:
+    name, meter = site.meter
+    if meter.frozen_after <= meter.max_lag:
+        yield (
+            f"devices.{name}.frozen_after: a meter that only lags could be taken for frozen. "
+            f"Set it above max_lag, {format_duration(meter.max_lag)}"
+        )
+    own_age = meter.link and meter.link.max_age
+    if (age := own_age or site.control.max_age) > site.control.lease:
+        key = f"devices.{name}.link" if own_age else "control"
+        yield (
+            f"{key}.max_age: a silent meter would be trusted for {format_duration(age)}, longer than the "
+            "lease, and the safe state would come that late. Shorten it"
+        )
