@@ -6,7 +6,7 @@ from datetime import datetime
 from edge.control.follower import follow
 from edge.control.glimpse import Glimpse
 from edge.control.guard import guard
-from edge.control.observer import Observer
+from edge.control.observer import IGNORING, Observer
 from edge.control.outlook import Outlook
 from edge.control.pace import Pace
 from edge.control.planner import Planner
@@ -30,6 +30,11 @@ class Decision:
     new_plan: Plan | None = None
     clock_jump_s: float = 0.0
 
+    @property
+    def distrusted(self) -> set[str]:
+        """Devices whose reading says nothing true about the present."""
+        return {name for name, problem in self.problems.items() if problem != IGNORING}
+
 
 class Controller:
     """With no planner, its policy is self-consumption. Steps begin on the local clock, or at `origin`."""
@@ -42,6 +47,7 @@ class Controller:
         *,
         pace: Pace | None = None,
         origin: float | None = None,
+        dry_run: bool = False,
     ) -> None:
         self.pace = pace = pace or Pace.live(site)
         self.outlook = Outlook(site, pace.cycle_s)
@@ -49,6 +55,7 @@ class Controller:
         self._site = site
         self._plans = planner is not None
         self._origin = origin
+        self._dry_run = dry_run
         self._observer = Observer(site, pace)
         self._glimpse = Glimpse(pace)
         self._steadiness = Steadiness(site, pace)
@@ -84,10 +91,19 @@ class Controller:
             for name in self._observer.astray
             if name in setpoints and (setpoints[name].limit or self._steadiness.may_write(name, now))
         )
-        self._observer.ordered(setpoints, view)
+        self._observer.ordered({} if self._dry_run else setpoints, view)
         self._steadiness.record(setpoints, resend, now)
         as_wanted = mode == ("mpc" if self._plans else "self_consumption")
         return Decision(setpoints, mode, None if as_wanted else cause, problems, resend, new_plan, jump_s)
+
+    def succeed(self, earlier: "Controller") -> None:
+        """Carry on from the controller of an earlier version of the site."""
+        self.outlook.restore(earlier.outlook.state())
+        kinds = [{name: each.kind for name, each in one._site.devices.items()} for one in (self, earlier)]
+        if kinds[0] == kinds[1] and self._plans:
+            self.schedule.plan = earlier.schedule.plan
+        orders = earlier._steadiness.last
+        self._observer.ordered({name: orders[name] for name in self._controlled if name in orders}, None)
 
     def safe_setpoints(self, cause: str) -> dict[str, Setpoint]:
         return dict.fromkeys(self._controlled, Setpoint(None, f"safe state: {cause}"))

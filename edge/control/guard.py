@@ -103,7 +103,7 @@ class _Pass:
         )
 
     def _cap_setpoints(self) -> dict[str, Setpoint]:
-        """A cap may lie above the sun, unless the site exports too much already and rising sun could keep it so."""
+        """A cap may lie above a sun that is seen, unless the site exports too much already."""
         view, fleet = self._view, self._fleet
         caps_kw = {}
         for name in self._caps:
@@ -111,13 +111,14 @@ class _Pass:
             caps_kw[name] = -fleet.kw[name] if name in self._limits else asked_kw
         lowest_kw = view.site.grid.range_kw[0]
         measured_kw = view.metered_load_kw + sum(device.kw for device in view.devices.values())
-        if measured_kw < lowest_kw - NEAR_EXPORT_BREACH * view.site.scale_kw:
-            above_kw = {name: max(caps_kw[name] + fleet.kw[name], 0.0) for name in self._caps}
-            room_kw = max(fleet.grid_kw - lowest_kw, 0.0)
-            if (total_kw := sum(above_kw.values())) > room_kw + self._small_kw:
-                for name, kw in above_kw.items():
-                    caps_kw[name] -= kw * (1 - room_kw / total_kw)
-                    self._limits[name] = "export limit"
+        breach = measured_kw < lowest_kw - NEAR_EXPORT_BREACH * view.site.scale_kw
+        risky = [name for name in self._caps if breach or view.pvs[name].hidden]
+        above_kw = {name: max(caps_kw[name] + fleet.kw[name], 0.0) for name in risky}
+        room_kw = max(fleet.grid_kw - lowest_kw, 0.0)
+        if (total_kw := sum(above_kw.values())) > room_kw + self._small_kw:
+            for name, kw in above_kw.items():
+                caps_kw[name] -= kw * (1 - room_kw / total_kw)
+                self._limits[name] = "export limit"
         return {name: self._setpoint(name, -kw) for name, kw in caps_kw.items()}
 
     def _blame(self, limit: str) -> None:

@@ -10,6 +10,7 @@ from edge.control.view import BatteryView, PvView, View
 from edge.devices import Reading, Setpoint, Snapshot
 from edge.site.schema import Site
 
+IGNORING = "it ignores its setpoint"
 STRAIN = 0.005  # of the site's scale, beyond a limit of the connection
 
 
@@ -49,7 +50,7 @@ class Observer:
             self._restart_load()
         for name in trusted:
             if self._trackers[name].ignoring:
-                self.problems[name] = "it ignores its setpoint"
+                self.problems[name] = IGNORING
 
         devices_kw = sum(each.kw for each in batteries.values()) + sum(each.kw for each in pvs.values())
         meter = readings.get(self._meter_name)
@@ -89,7 +90,7 @@ class Observer:
 
     def _why_suspect(self, name: str, reading: Reading, now: float) -> str | None:
         if name in self._trackers and self._trackers[name].is_resting(now, reading.kw or 0.0):
-            return "it ignores its setpoint"
+            return IGNORING
         if name in self._batteries and self._batteries[name].soc_jumped(now, reading.soc or 0.0):
             return "its state of charge jumped"
         return None

@@ -11,7 +11,7 @@ from edge.site.schema import Site
 
 class Planner(Protocol):
     def submit(self, situation: Situation) -> None:
-        """Start on a plan. It is not called again before `poll` has answered."""
+        """Start on a plan. The answer to an earlier request is no longer wanted."""
 
     def poll(self) -> Plan | str | None:
         """The plan, or why there is none; None while it is being made. An answer must come in the end."""

@@ -28,7 +28,7 @@ class Schedule:
         self._site = site
         self._planner = planner
         self._outlook = outlook
-        self._plan: Plan | None = None
+        self.plan: Plan | None = None
         self._aim: tuple[int, Aim] | None = None
         self._self_consumption = Aim.self_consumption(site)
         self._waiting = False
@@ -36,8 +36,12 @@ class Schedule:
         self._asked_for: tuple[float, list[str]] | None = None
         self._surprised_since = math.inf
 
+    def take_prices(self, prices: Series) -> None:
+        self.prices, self._asked_for = prices, None
+
     def forget_plan(self) -> None:
-        self._plan = self._asked_for = None
+        self.plan = self._asked_for = None
+        self._waiting = False
 
     def update(self, view: View, step_start: float, now: float) -> Plan | None:
         """Returns a plan in the cycle in which it arrives."""
@@ -59,23 +63,23 @@ class Schedule:
         if isinstance(answer, str):
             self.problem = answer
             return None
-        self._plan, self._aim, self.problem = answer, None, None
+        self.plan, self._aim, self.problem = answer, None, None
         return answer
 
     def aim(self, time: float) -> tuple[Mode, Aim]:
-        if self._plan is None or (step := self._plan.step_at(time)) is None:
+        if self.plan is None or (step := self.plan.step_at(time)) is None:
             return "self_consumption", self._self_consumption
         if self._aim is None or self._aim[0] != step:
-            self._aim = (step, Aim.of(self._site, self._plan, step))
+            self._aim = (step, Aim.of(self._site, self.plan, step))
         return "last_plan" if self.problem else "mpc", self._aim[1]
 
     def _is_due(self, view: View, step_start: float, now: float) -> bool:
         if self._asked_for is None or self._asked_for[0] != step_start:
             return True
-        if self.problem or self._plan is None:
+        if self.problem or self.plan is None:
             return now - self._asked_at >= RETRY_S
-        ahead = self._plan.situation
-        if abs(self._surprise_kw(view, self._plan)) < SURPRISE * self._site.scale_kw:
+        ahead = self.plan.situation
+        if abs(self._surprise_kw(view, self.plan)) < SURPRISE * self._site.scale_kw:
             self._surprised_since = math.inf
         else:
             self._surprised_since = min(self._surprised_since, now)

@@ -45,13 +45,13 @@ class Steadiness:
             for name, device in site.devices.items()
             if device.link and device.link.writes_per_day and not pace.exact
         }
-        self._last: Mapping[str, Setpoint] = {}
+        self.last: Mapping[str, Setpoint] = {}
         self._flowed: dict[str, tuple[float, float]] = {}  # each battery's last direction, and when
 
     def calm(self, view: View, wanted: Mapping[str, Setpoint], now: float) -> dict[str, Setpoint]:
         calmed = dict(wanted)
         for name, setpoint in wanted.items():
-            last = self._last.get(name)
+            last = self.last.get(name)
             if last is None or last.kw is None or setpoint.kw is None:
                 continue
             if name in view.batteries and self._turns_too_soon(name, setpoint.kw, now):
@@ -67,13 +67,13 @@ class Steadiness:
 
     def record(self, setpoints: Mapping[str, Setpoint], resent: frozenset[str], now: float) -> None:
         for name, budget in self._budgets.items():
-            last = self._last.get(name)
+            last = self.last.get(name)
             if name in setpoints and (name in resent or last is None or last.kw != setpoints[name].kw):
                 budget.spend()
         for name in self._site.batteries:
             if kw := setpoints[name].kw:
                 self._flowed[name] = (math.copysign(1.0, kw), now)
-        self._last = setpoints
+        self.last = setpoints
 
     def _turns_too_soon(self, name: str, kw: float, now: float) -> bool:
         direction, time = self._flowed.get(name, (0.0, -math.inf))

@@ -6,6 +6,8 @@ from edge.devices.fleet import BatteryRange, Fleet, PvRange
 from edge.policies import BatteryState
 from edge.site.schema import Site
 
+CLIMB = 0.1  # of a PV inverter's rating
+
 
 @dataclass(slots=True)
 class DeviceView:
@@ -40,7 +42,10 @@ class View:
     pvs: dict[str, PvView]
 
     def fleet(self, *, full_sun: bool = False, without: frozenset[str] = frozenset()) -> Fleet:
-        """Hidden sun counts as full. Devices in `without` stay as they are, as part of the load."""
+        """Hidden sun counts as about twice what is seen, so that it is found in a few cycles.
+
+        Devices in `without` stay as they are, as part of the load.
+        """
         load_kw = self.metered_load_kw if without else self.load_kw
         batteries, pvs = {}, {}
         for name, battery in self.batteries.items():
@@ -52,8 +57,11 @@ class View:
             spec = self.site.pvs[name]
             if name in without:
                 load_kw += pv.kw
-            elif pv.hidden or (full_sun and spec.curtailable):
+            elif full_sun and spec.curtailable:
                 pvs[name] = PvRange(max(spec.rated_kw, pv.available_kw), True)
+            elif pv.hidden:
+                hoped_kw = min(2 * pv.available_kw + CLIMB * spec.rated_kw, spec.rated_kw)
+                pvs[name] = PvRange(max(hoped_kw, pv.available_kw), True)
             else:
                 pvs[name] = PvRange(pv.available_kw, spec.curtailable)
         shared = [

@@ -1,0 +1,56 @@
+"""The planner's process. It reads a site and then situations on standard input, and answers each with a plan."""
+
+import ctypes
+import os
+import pickle
+import signal
+import struct
+import sys
+from typing import Any, BinaryIO
+
+from edge.control.planner import InlinePlanner
+from edge.errors import describe
+from edge.policies import Mpc
+from edge.solvers.generated import GeneratedSolver
+
+HEADER = struct.Struct("!I")
+_PR_SET_PDEATHSIG = 1
+
+
+def frame(message: object) -> bytes:
+    body = pickle.dumps(message)
+    return HEADER.pack(len(body)) + body
+
+
+def _receive(stream: BinaryIO) -> Any:
+    if not (header := stream.read(HEADER.size)):
+        sys.exit(0)
+    return pickle.loads(stream.read(HEADER.unpack(header)[0]))
+
+
+def main() -> None:
+    if sys.platform == "linux":  # even a solver that hangs must not outlive the runtime
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
+    os.nice(5)
+    # Whatever else prints must not land among the answers.
+    answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+
+    def send(message: object) -> None:
+        answers.write(frame(message))
+        answers.flush()
+
+    site, folder = _receive(sys.stdin.buffer)
+    try:
+        planner = InlinePlanner(site, Mpc(GeneratedSolver(folder)))
+    except Exception as error:
+        send(describe(error))
+        return
+    send(None)
+    while True:
+        planner.submit(_receive(sys.stdin.buffer))
+        send(planner.poll())
+
+
+if __name__ == "__main__":
+    main()

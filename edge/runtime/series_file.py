@@ -1,0 +1,29 @@
+"""A series file that something else keeps up to date, such as a daily download of prices."""
+
+import asyncio
+from datetime import tzinfo
+from pathlib import Path
+
+from edge.series.reader import read_series
+from edge.series.series import Series
+
+
+class SeriesFile:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._version: tuple[int, int, int] | None = None
+
+    async def read_if_changed(self, zone: tzinfo) -> Series | None:
+        """Raises `InputError` once for each version that cannot be read."""
+        return await asyncio.to_thread(self._read_if_changed, zone)
+
+    def _read_if_changed(self, zone: tzinfo) -> Series | None:
+        try:
+            status = self.path.stat()
+            version = (status.st_ino, status.st_mtime_ns, status.st_size)
+        except OSError:
+            version = (0, 0, 0)  # the reader says why
+        if version == self._version:
+            return None
+        self._version = version
+        return read_series(self.path, zone)

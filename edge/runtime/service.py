@@ -1,0 +1,163 @@
+"""The runtime as a process: the cycle in real time, signals, reloading, and systemd."""
+
+import asyncio
+import contextlib
+import logging
+import signal
+import time
+from pathlib import Path
+
+from edge.errors import EdgewattError, InputError, describe
+from edge.runtime.child_planner import ChildPlanner
+from edge.runtime.clock import SystemClock
+from edge.runtime.journal import Journal, log
+from edge.runtime.runtime import Runtime
+from edge.runtime.series_file import SeriesFile
+from edge.runtime.solver_builder import build_solver
+from edge.runtime.systemd import Systemd
+from edge.site.advice import site_warnings
+from edge.site.schema import Site
+from edge.site.validation import validate
+from edge.site.yaml_document import read_yaml
+from edge.solvers.cache import find_solver
+from edge.solvers.structure import SiteStructure
+from edge.store import Store
+
+POLL_LEAD = 0.3  # of a cycle: readings are asked for this long before they are used
+LONGEST_POLL_LEAD_S = 1.0
+FIRST_POLL_S = 2.0
+SERIES_CHECK_S = 5.0
+
+
+def load_live_site(path: Path) -> Site:
+    document = read_yaml(path)
+    site = validate(document, Site)
+    remedy = "Add one, such as `link: {protocol: sunspec, host: 192.168.1.20}`, or try `edgewatt demo --site`"
+    if faults := [
+        f"{path}:{document.line_of(('devices', name))}: devices.{name}: has no link. {remedy}."
+        for name, device in site.devices.items()
+        if device.link is None
+    ]:
+        raise InputError("\n".join(faults))
+    return site
+
+
+class Service:
+    def __init__(self, site_path: Path, series_path: Path | None, *, dry_run: bool) -> None:
+        self._site_path = site_path
+        self._series_file = SeriesFile(series_path) if series_path else None
+        self._dry_run = dry_run
+        self._clock = SystemClock()
+        self._journal = Journal(self._clock)
+        self._systemd = Systemd()
+        self._planner: ChildPlanner | None = None
+        self._stop, self._reload = asyncio.Event(), asyncio.Event()
+        self._cycles = self._missed = 0
+
+    async def run(self, site: Site, state_folder: Path) -> None:
+        """Until SIGTERM or SIGINT. A dry run keeps no state, so it can run beside a real one."""
+        loop = asyncio.get_running_loop()
+        for number in (signal.SIGTERM, signal.SIGINT):
+            loop.add_signal_handler(number, self._stop.set)
+        loop.add_signal_handler(signal.SIGHUP, self._reload.set)
+        series = await self._series_file.read_if_changed(site.zone) if self._series_file else None
+
+        def on_store_problem(problem: str | None) -> None:
+            with contextlib.suppress(RuntimeError):  # the loop has closed
+                loop.call_soon_threadsafe(self._journal.state, "the store", problem, "works again")
+
+        with contextlib.ExitStack() as stack:
+            if not self._dry_run:
+                self._journal.store = Store(state_folder, on_store_problem)
+                stack.callback(self._journal.store.close)
+            where = "dry run: nothing is written" if self._dry_run else f"state in {state_folder}"
+            self._announce(site, f"started {site.name} ({where})")
+            self._planner = self._planner_for(site)
+            runtime = Runtime(
+                site, self._planner, self._clock, self._journal, series=series, dry_run=self._dry_run
+            )
+            await self._supervise(runtime)
+
+    async def _supervise(self, runtime: Runtime) -> None:
+        jobs = (self._stop.wait(), self._cycle(runtime), self._reloads(runtime), self._watch_series(runtime))
+        tasks = [asyncio.ensure_future(job) for job in jobs]
+        try:
+            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            self._systemd.notify(STOPPING=1)
+            for task in tasks:
+                task.cancel()
+            await runtime.stop()
+            await asyncio.wait(tasks)
+            if self._planner:
+                await self._planner.close()
+            self._journal.tell(logging.INFO, f"stopped after {self._cycles} cycles, {self._missed} missed")
+        for task in done:
+            task.result()
+
+    async def _cycle(self, runtime: Runtime) -> None:
+        runtime.poll()
+        with contextlib.suppress(TimeoutError):
+            await asyncio.wait_for(runtime.settled(), FIRST_POLL_S)
+        self._systemd.notify(READY=1)
+        due = time.monotonic()
+        while True:
+            decision = runtime.cycle()
+            self._cycles += 1
+            self._systemd.notify(WATCHDOG=1, STATUS=f"{decision.mode} {decision.cause or ''}")
+            cycle_s = runtime.site.control.cycle
+            lead_s = min(POLL_LEAD * cycle_s, LONGEST_POLL_LEAD_S)
+            due += cycle_s
+            await asyncio.sleep(due - lead_s - time.monotonic())
+            runtime.poll()
+            # After a stall, the polls still get their time, and missed cycles are not made up for.
+            await asyncio.sleep(max(due - time.monotonic(), lead_s / 2))
+            missed = int(max(time.monotonic() - due, 0.0) // cycle_s)
+            self._missed += missed
+            due += missed * cycle_s
+            problem = "one was missed. Lengthen control.cycle, or free the processor" if missed else None
+            self._journal.outage("the cycles", problem)
+
+    async def _reloads(self, runtime: Runtime) -> None:
+        while await self._reload.wait():
+            self._reload.clear()
+            self._systemd.notify(RELOADING=1, MONOTONIC_USEC=time.monotonic_ns() // 1000)
+            try:
+                await self._reload_site(runtime)
+            except Exception as error:  # nothing about a new file may stop the old site
+                self._journal.tell(logging.ERROR, f"the old site keeps running: {describe(error)}")
+            self._systemd.notify(READY=1)
+
+    async def _reload_site(self, runtime: Runtime) -> None:
+        site = await asyncio.to_thread(load_live_site, self._site_path)
+        structure = SiteStructure.of(site)
+        is_new = runtime.site.policy != site.policy or SiteStructure.of(runtime.site) != structure
+        if site.policy == "mpc" and is_new and find_solver(structure) is None:
+            log.info("building a solver for the new site file")
+            await build_solver(site, self._site_path)
+        planner = self._planner_for(site)
+        runtime.reconfigure(site, planner)
+        self._announce(site, f"reloaded {self._site_path}")
+        old, self._planner = self._planner, planner
+        if old:
+            await old.close()
+
+    async def _watch_series(self, runtime: Runtime) -> None:
+        while True:
+            await asyncio.sleep(SERIES_CHECK_S)
+            try:
+                if self._series_file and (
+                    series := await self._series_file.read_if_changed(runtime.site.zone)
+                ):
+                    runtime.controller.schedule.take_prices(series)
+                    self._journal.tell(logging.INFO, f"read {self._series_file.path} again")
+            except EdgewattError as error:
+                self._journal.tell(logging.WARNING, f"the old prices stay in use: {error}")
+
+    def _planner_for(self, site: Site) -> ChildPlanner | None:
+        return ChildPlanner(site, self._site_path) if site.policy == "mpc" else None
+
+    def _announce(self, site: Site, text: str) -> None:
+        self._journal.tell(logging.INFO, text)
+        for warning in site_warnings(site):
+            self._journal.tell(logging.WARNING, warning)
