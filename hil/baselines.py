@@ -1,6 +1,7 @@
 """The bills that a controller is measured against."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -48,10 +49,12 @@ def _self_consume(plant: Plant, load_kw: float, seconds: float) -> None:
         battery.command(base_kw[name] + share * room_kw[name])
 
 
-def perfect_foresight_bill(site: Site, period: Period) -> float:
+def perfect_foresight_bill(
+    site: Site, period: Period, progress: Callable[[float], None] = lambda _: None
+) -> float:
     """The best plan that knows the whole period, and ends no emptier than it began.
 
-    A long period is solved in overlapping windows, each of which sees four days beyond the part that is kept.
+    A long period is solved in windows, each of which sees four days beyond the part that is kept.
     """
     from codegen.problems.site import site_model
     from codegen.reference import ReferenceSolver
@@ -74,6 +77,7 @@ def perfect_foresight_bill(site: Site, period: Period) -> float:
         cost += bill((plan.grid_kw * part.hours)[:kept], part.import_price[:kept], part.export_price[:kept])
         batteries = {n: replace(each, soc=float(plan.soc[n][kept - 1])) for n, each in batteries.items()}
         first += kept
+        progress(first / steps)
     return cost
 
 

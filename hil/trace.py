@@ -1,7 +1,7 @@
 """What the plant did, one row a step: mean powers, and each SoC at the step's end."""
 
 import csv
-from typing import TextIO
+import io
 
 from edge.series.series import iso
 from hil.plant import Plant
@@ -37,9 +37,11 @@ class Trace:
         for name, battery in plant.batteries.items():
             self.columns[f"{name}_soc"][-1] = battery.soc
 
-    def write(self, file: TextIO) -> None:
+    def csv(self) -> str:
+        file = io.StringIO()
         writer = csv.writer(file, lineterminator="\n")
         # A spreadsheet would run a name that starts like a formula.
         writer.writerow(["time", *(f"'{name}" if name[0] in "=+-@" else name for name in self.columns)])
         for time, *values in zip(self.times, *self.columns.values(), strict=True):
             writer.writerow([iso(time, self._plant.site.zone), *(f"{value:z.6f}" for value in values)])
+        return file.getvalue()

@@ -1,4 +1,4 @@
-"""One cycle: believe, learn, plan, follow, calm, guard. The runtime, the bench and the back-test all call it."""
+"""One cycle: believe, learn, plan, follow, calm, guard. Runtime, bench and back-test all call it."""
 
 from dataclasses import dataclass
 from datetime import datetime

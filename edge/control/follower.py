@@ -62,7 +62,7 @@ class Aim:
 
 
 def follow(view: View, aim: Aim) -> dict[str, Setpoint]:
-    """Setpoints for the trusted batteries and curtailable PV. The others make up for one that ignores them."""
+    """Setpoints for trusted batteries and curtailable PV. The others make up for one that ignores them."""
     setpoints = _setpoints(view, aim, frozenset())
     if ignoring := frozenset(name for name, device in view.devices.items() if device.ignoring):
         setpoints |= _setpoints(view, aim, ignoring)
@@ -129,7 +129,7 @@ def _curtailable_kw(fleet: Fleet) -> float:
 
 
 def _caps(view: View, aim: Aim, now: Fleet, without: frozenset[str]) -> dict[str, Setpoint]:
-    """A cap is what the site would take in full sun. So it binds only when it must, and the sun stays in sight."""
+    """A cap is what the site would take in full sun, so it binds only when it must."""
     site = view.site
     rated = {name: site.pvs[name].rated_kw for name in now.pvs if site.pvs[name].curtailable}
     used = {name: -now.kw[name] for name in rated}

@@ -1,7 +1,7 @@
 """The last word on every setpoint, whoever asked for it.
 
 First come a device's own limits, then the connection's, then the owner's rules. Where the sun is hidden,
-the import limit counts on none beyond what is measured, and the export limit on all that the cap lets through.
+the import limit counts on none beyond what is measured, and the export limit on all that a cap allows.
 """
 
 import math

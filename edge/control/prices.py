@@ -8,7 +8,7 @@ from edge.site.schema import DAY_S, Site
 
 
 def horizon_prices(site: Site, series: Series | None, start: float) -> tuple[Floats, Floats] | None:
-    """None if the present price is unknown. A later one that is not yet published repeats the day before's."""
+    """None if the present price is unknown. A later one that is missing repeats the day before's."""
     step_s, steps = site.horizon.step, site.horizon.steps
     if site.tariff:
         return site.tariff.prices(start, step_s, steps, site.zone)

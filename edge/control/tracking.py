@@ -22,7 +22,7 @@ LEASE_OVERSHOOT = 0.005  # of the capacity
 
 
 class Tracker:
-    """A report that stands wholly still away from its setpoint may be frozen, so that device is given a rest."""
+    """A report that stands wholly still away from its setpoint may be frozen, so its device is rested."""
 
     def __init__(self, rated_kw: float, pace: Pace) -> None:
         self._pace = pace

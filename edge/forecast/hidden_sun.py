@@ -11,7 +11,7 @@ TYPICAL_WEIGHT = 0.0005
 
 
 class HiddenSun:
-    """It fits the peak of a clear day's shape to what it saw, with most weight on the high sun and the recent."""
+    """It fits a clear day's peak to what it saw, with most weight on the high sun and the recent."""
 
     def __init__(self, rated_kw: float, daylight: Daylight) -> None:
         self._rated_kw = rated_kw

@@ -40,7 +40,7 @@ class Journal:
             self.tell(logging.WARNING, f"{topic}: {problem}")
 
     def outage(self, topic: str, problem: str | None) -> None:
-        """As `state`, for what fails on and off: only its first cause is told, and its end once it has lasted."""
+        """For what fails on and off: only its first cause is told, and its end once that has lasted."""
         if problem is not None:
             if topic not in self._failed_at:
                 self.tell(logging.WARNING, f"{topic}: {problem}")

@@ -1,4 +1,4 @@
-"""The planner's process. It reads a site and then situations on standard input, and answers each with a plan."""
+"""The planner's process. It reads a site, then situations, and answers each with a plan."""
 
 import ctypes
 import os

@@ -1,4 +1,4 @@
-"""A site's controller, bound to its devices and its store. Whoever owns the clock calls `poll`, then `cycle`."""
+"""A site's controller, bound to its devices and its store. The clock's owner calls `poll`, then `cycle`."""
 
 import asyncio
 import logging

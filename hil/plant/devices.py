@@ -36,6 +36,8 @@ class PlantDevice:
         self.order_kw: float | None = None  # None is its own mode: an idle battery, uncapped PV
         self.expires_at = math.inf
         self.orders_taken = 0
+        self.orders_changed = 0  # a renewal is no change
+        self.real = False  # its power comes from `mirror`, not from physics
         self.frozen = False  # fault: its report stops changing
         self.deaf = False  # fault: it accepts orders and ignores them
         self.scale_error = 1.0  # fault: its measured power is off by this factor
@@ -49,10 +51,14 @@ class PlantDevice:
         self.orders_taken += 1
         if kw is not None and self.traits.resolution_kw:
             kw = math.trunc(kw / self.traits.resolution_kw * (1 + 1e-9)) * self.traits.resolution_kw
+        self.orders_changed += kw != self.order_kw
         if not self.deaf:
             self.order_kw = kw
         self._revert_kw = revert_kw
         self.expires_at = self._time + lease_s if lease_s and self.traits.has_timer else math.inf
+
+    def mirror(self, reading: Reading) -> None:
+        self.kw = reading.kw or 0.0
 
     def power_cycle(self) -> None:
         """It forgets its order, and comes up in the state that it was last told to revert to."""
@@ -114,6 +120,11 @@ class PlantBattery(PlantDevice):
             min(self.max_charge_kw, room_kwh * 3600 / seconds),
         )
 
+    def mirror(self, reading: Reading) -> None:
+        super().mirror(reading)
+        if reading.soc is not None:
+            self.stored_kwh = reading.soc * self.spec.capacity_kwh
+
     def respond(self, seconds: float) -> None:
         lowest, highest = self.reach_kw(seconds)
         self.kw = min(max(self._ramped(self.kw, self.order_kw or 0.0, seconds), lowest), highest)
@@ -135,6 +146,10 @@ class PlantPv(PlantDevice):
         super().__init__(name, spec, traits, seed)
         self.available_kw = 0.0
         self._cap_kw = math.inf
+
+    def mirror(self, reading: Reading) -> None:
+        super().mirror(reading)
+        self.available_kw = max(-self.kw, reading.available_kw or 0.0)
 
     def respond(self, seconds: float) -> None:
         """A cap takes time to act. The sun does not wait."""

@@ -28,7 +28,8 @@ class Plant:
         """Take the load and the available PV from now on."""
         self.load_kw = load_kw
         for name, share in self.site.pv_shares.items():
-            self.pvs[name].shine(pv_kw * share)
+            if not self.pvs[name].real:
+                self.pvs[name].shine(pv_kw * share)
         self._clip_hybrids()
 
     def observe(self, time: float, load_kw: float, pv_kw: float) -> None:
@@ -42,7 +43,8 @@ class Plant:
     def advance(self, seconds: float) -> None:
         """Follow the present orders for that long."""
         for device in self._powered:
-            device.respond(seconds)
+            if not device.real:
+                device.respond(seconds)
         self._clip_hybrids()
         for battery in self.batteries.values():
             battery.store(seconds)

@@ -1,0 +1,1 @@
+"""The sub-commands that the bench adds to `edgewatt`."""

@@ -1,0 +1,132 @@
+"""`edgewatt hil`."""
+
+from __future__ import annotations
+
+import argparse
+import logging
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, TextIO
+
+from edge.cli.command import Command, add_json
+from edge.cli.output import note, print_json, print_table, progress_bar
+from edge.errors import InputError
+from hil.cli.report import breach_documents, output_file, rewrite
+
+if TYPE_CHECKING:
+    from hil.bench import Bench
+    from hil.checks import Verdict
+    from hil.setup import Setup
+
+
+def _configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("scenario", type=Path, metavar="SCENARIO", help="the scenario file")
+    parser.add_argument("--junit", type=Path, metavar="FILE", help="also write the result as JUnit XML")
+    text = "run no controller: serve the devices in real time, and write a site file that reaches them"
+    parser.add_argument("--emulators-only", type=Path, metavar="SITE_OUT", help=text)
+    text = "the address of this machine that the emulators listen on (default: 127.0.0.1)"
+    parser.add_argument("--host", default="127.0.0.1", help=text)
+    parser.add_argument("--verbose", action="store_true", help="show the controller's log")
+    add_json(parser)
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    import asyncio
+
+    from hil.bench import Bench
+    from hil.junit import junit_xml
+    from hil.setup import Setup
+
+    setup = Setup.load(arguments.scenario)
+    _check_host(arguments.host)
+    if arguments.emulators_only:
+        _check_servable(setup, arguments.scenario)
+    series = arguments.scenario.parent / setup.scenario.series if setup.scenario.series else None
+    inputs = [arguments.scenario, setup.site_path, series]
+    with (
+        output_file("--junit", arguments.junit, inputs) as junit,
+        output_file("--emulators-only", arguments.emulators_only, inputs) as site_out,
+    ):
+        bench = Bench(setup, controlled=site_out is None, host=arguments.host)
+        _log_in_bench_time(bench, logging.INFO if arguments.verbose else logging.CRITICAL)
+        verdicts = asyncio.run(_judge(bench, site_out))
+        if junit:
+            rewrite(junit, junit_xml(setup.scenario.name, verdicts))
+    passed = all(verdict.passed for verdict in verdicts)
+    if arguments.json:
+        print_json(
+            {
+                "name": setup.scenario.name,
+                "passed": passed,
+                "checks": [asdict(verdict) for verdict in verdicts],
+                "cost": bench.cost,
+                "violations": len(bench.judge.violations),
+                "unavoidable_breaches": breach_documents(bench.site, bench.judge.unavoidable),
+            }
+        )
+    else:
+        rows = (["pass" if each.passed else "FAIL", each.name, each.detail] for each in verdicts)
+        print_table(["result", "check", "seen"], rows, text_columns=3)
+        print(
+            f"\n{setup.scenario.name}: {sum(each.passed for each in verdicts)} of {len(verdicts)} checks passed."
+        )
+    return 0 if passed else 1
+
+
+async def _judge(bench: Bench, site_out: TextIO | None) -> list[Verdict]:
+    from hil.checks import run_checks
+    from hil.linked_site import linked_site_text
+
+    async with bench:
+        if site_out:
+            rewrite(site_out, linked_site_text(bench))
+            note(f"Serving for {bench.setup.scenario.duration:g} s. Now start: edgewatt run {site_out.name}")
+        with progress_bar(bench.setup.scenario.name) as progress:
+            return await run_checks(bench, progress)
+
+
+def _check_host(host: str) -> None:
+    import ipaddress
+    import socket
+
+    try:
+        if not ipaddress.IPv4Address(host).is_unspecified:
+            with socket.socket() as probe:
+                return probe.bind((host, 0))
+    except (ValueError, OSError):
+        pass
+    raise InputError(
+        f"--host: {host!r} is no IPv4 address of this machine. Give the one that the controller uses."
+    )
+
+
+def _check_servable(setup: Setup, path: Path) -> None:
+    scenario = setup.scenario
+    needs = [f"the direct link of {name}" for name, each in setup.protocols().items() if each == "direct"]
+    needs += ["the check mode" for check in scenario.checks if check.check == "mode"]
+    for event in scenario.events:
+        keys = event.model_fields_set & {"import_limit_kw", "export_limit_kw", "clock_forward", "clock_back"}
+        needs += sorted(keys)
+        if event.fault and event.device is None and event.fault != "broker_down":
+            needs.append(f"the fault {event.fault}")
+    if needs:
+        raise InputError(
+            f"{path}: {needs[0]} needs the bench's own controller. Remove it, or --emulators-only."
+        )
+
+
+def _log_in_bench_time(bench: Bench, level: int) -> None:
+    def stamp(record: logging.LogRecord) -> bool:
+        record.elapsed_s = bench.elapsed_s
+        return True
+
+    handler = logging.StreamHandler()
+    handler.addFilter(stamp)
+    handler.setFormatter(logging.Formatter("%(elapsed_s)8.1f s  %(message)s"))
+    logging.basicConfig(handlers=[handler])
+    logging.getLogger("edgewatt").setLevel(level)
+
+
+HIL = Command(
+    "run a scenario on the bench", "edgewatt hil configs/scenarios/meter-lost.yaml", _configure, _run
+)

@@ -1,0 +1,60 @@
+"""What a scenario's events add up to at one time. Where two set the same thing, the later one wins."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import cast, get_args
+
+from edge.site.schema import Grid
+from hil.emulators.base import WireFault
+from hil.plant import Plant
+from hil.scenario import Event, WireFaultName
+
+IMPLAUSIBLE_SCALE = 1000.0  # W read as kW
+
+
+@dataclass
+class Conditions:
+    load_kw: float | None = None
+    pv_kw: float | None = None
+    clock_offset_s: float = 0.0
+    grid: dict[str, float] = field(default_factory=dict)
+    battery_limits: dict[tuple[str | None, str], float] = field(default_factory=dict)
+    wire_faults: dict[str, WireFault] = field(default_factory=dict)
+    faults: set[tuple[str | None, str]] = field(default_factory=set)  # by device; None is the site
+
+    @classmethod
+    def of(cls, active: Iterable[Event]) -> "Conditions":
+        now = cls()
+        for event in sorted(active, key=lambda event: event.at):
+            now.load_kw = now.load_kw if event.load_kw is None else event.load_kw
+            now.pv_kw = now.pv_kw if event.pv_kw is None else event.pv_kw
+            now.clock_offset_s += (event.clock_forward or 0.0) - (event.clock_back or 0.0)
+            now.grid |= _given(event, *Grid.model_fields)
+            for key, kw in _given(event, "max_charge_kw", "max_discharge_kw").items():
+                now.battery_limits[event.device, key] = kw
+            if event.fault:
+                now.faults.add((event.device, event.fault))
+            if event.device and event.fault in get_args(WireFaultName):
+                now.wire_faults[event.device] = WireFault(cast(WireFaultName, event.fault), event.delay)
+            elif event.device and event.fault == "restart":
+                now.wire_faults[event.device] = WireFault("offline")
+        return now
+
+    def has(self, fault: str) -> bool:
+        return (None, fault) in self.faults
+
+    def apply(self, plant: Plant, before: "Conditions") -> None:
+        for name, device in plant.devices.items():
+            device.frozen = (name, "frozen") in self.faults
+            device.deaf = (name, "deaf") in self.faults
+            device.scale_error = IMPLAUSIBLE_SCALE if (name, "implausible") in self.faults else 1.0
+            if (name, "restart") in self.faults - before.faults:
+                device.power_cycle()
+        for name, battery in plant.batteries.items():
+            for key in ("max_charge_kw", "max_discharge_kw"):
+                rated_kw = getattr(battery.spec, key)
+                setattr(battery, key, min(self.battery_limits.get((name, key), rated_kw), rated_kw))
+
+
+def _given(event: Event, *keys: str) -> dict[str, float]:
+    return {key: value for key in keys if (value := getattr(event, key)) is not None}

@@ -1,0 +1,169 @@
+"""The schema of a bench scenario: a site, a series, timed events and faults, and checks."""
+
+from typing import Annotated, Any, Literal, Self, get_args
+
+from pydantic import Field, field_validator, model_validator
+
+from edge.control.schedule import Mode
+from edge.fields import Duration, FieldError, Fraction, Kw, Name, Price, Spec, format_duration
+from hil.plant import Traits
+
+FORMAT_VERSION = 1
+MAX_DURATION_S = 400 * 86400
+MAX_ITEMS = 2000
+
+Protocol = Literal["sunspec", "mqtt", "opcua", "direct", "real"]
+WireFaultName = Literal["drop", "delay", "garble", "exception", "offline"]
+DeviceFaultName = Literal["frozen", "deaf", "implausible", "restart"]
+SiteFaultName = Literal["broker_down", "controller_crash", "controller_stop", "solver_fails", "no_prices"]
+SignedKw = Annotated[float, Field(ge=-1e6, le=1e6, strict=True)]
+Count = Annotated[int, Field(ge=0, strict=True)]
+
+
+class BenchDevice(Traits):
+    """`direct` skips the wire. `real` leaves the device at the site file's link."""
+
+    protocol: Protocol | None = None
+    soc: Fraction | None = None  # at the start
+    timeout: Annotated[Duration, Field(gt=0, le=30)] | None = None
+    writes_per_day: Annotated[int, Field(ge=24, strict=True)] | None = None
+
+
+class Event(Spec):
+    """It lasts `for` that long, or to the end."""
+
+    at: Duration = 0.0
+    lasts: Annotated[Duration, Field(gt=0)] | None = Field(None, alias="for")
+    device: Name | None = None
+    fault: Literal[WireFaultName, DeviceFaultName, SiteFaultName] | None = None
+    delay: Annotated[Duration, Field(le=60)] = 2.0  # of the fault `delay`
+    load_kw: SignedKw | None = None
+    pv_kw: Kw | None = None
+    max_charge_kw: Kw | None = None  # the limits that a battery reports
+    max_discharge_kw: Kw | None = None
+    import_limit_kw: Kw | None = None  # as if the site file were changed and reloaded
+    export_limit_kw: Kw | None = None
+    clock_forward: Duration | None = None
+    clock_back: Duration | None = None
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        if not self.model_fields_set - {"at", "lasts", "device", "delay"}:
+            raise FieldError("the event does nothing. Add a fault, or a value such as load_kw")
+        on_device = (
+            self.fault in (*get_args(WireFaultName), *get_args(DeviceFaultName)) or self.limits_battery
+        )
+        if on_device and self.device is None:
+            raise FieldError("this happens to one device. Add `device: NAME`")
+        if self.device is not None and not on_device:
+            raise FieldError("this happens to the whole site. Remove the device", "device")
+        return self
+
+    @property
+    def limits_battery(self) -> bool:
+        return self.max_charge_kw is not None or self.max_discharge_kw is not None
+
+    @property
+    def end(self) -> float:
+        return self.at + (self.lasts or float("inf"))
+
+
+class Window(Spec):
+    """A check looks at each cycle from `from` until `to`."""
+
+    name: Name | None = None
+    start: Duration = Field(0.0, alias="from")
+    end: Duration | None = Field(None, alias="to")
+
+
+class NoViolation(Window):
+    check: Literal["no_violation"]
+
+
+class Power(Window):
+    """The meter's name stands for the grid connection."""
+
+    check: Literal["power"]
+    device: Name
+    min_kw: SignedKw | None = None
+    max_kw: SignedKw | None = None
+
+
+class Soc(Window):
+    check: Literal["soc"]
+    device: Name
+    min: Fraction | None = None
+    max: Fraction | None = None
+
+
+class SafeState(Window):
+    check: Literal["safe_state"]
+    device: Name | None = None  # else all of them
+
+
+class ModeIs(Window):
+    check: Literal["mode"]
+    mode: Mode
+
+
+class Writes(Window):
+    check: Literal["writes"]
+    device: Name
+    max: Count
+
+
+class Reversals(Window):
+    check: Literal["reversals"]
+    device: Name
+    max: Count
+
+
+class Cost(Window):
+    check: Literal["cost"]
+    max: Price
+
+
+Check = NoViolation | Power | Soc | SafeState | ModeIs | Writes | Reversals | Cost
+
+
+class Scenario(Spec):
+    version: int = FORMAT_VERSION
+    name: Name = "scenario"
+    site: str  # paths are relative to the scenario's file
+    series: str | None = None
+    start: str | None = None
+    duration: Annotated[Duration, Field(gt=0, le=MAX_DURATION_S)]
+    cycle: Annotated[Duration, Field(ge=0.05, le=60)] | None = None
+    clock: Literal["simulated", "real"] = "simulated"
+    seed: Count = 0
+    devices: dict[Name, BenchDevice] = Field(default_factory=dict)
+    events: Annotated[tuple[Event, ...], Field(max_length=MAX_ITEMS)] = ()
+    checks: Annotated[
+        tuple[Annotated[Check, Field(discriminator="check")], ...], Field(min_length=1, max_length=MAX_ITEMS)
+    ] = Field(default_factory=lambda: (NoViolation(check="no_violation"),))
+
+    @field_validator("version")
+    @classmethod
+    def _known_version(cls, version: int) -> int:
+        if version != FORMAT_VERSION:
+            raise ValueError(f"this release reads version {FORMAT_VERSION}, not {version}. Upgrade edgewatt")
+        return version
+
+    @model_validator(mode="after")
+    def _everything_can_happen(self) -> Self:
+        too_late = f"is not before the end at {format_duration(self.duration)}. Move it, or lengthen duration"
+        for index, event in enumerate(self.events):
+            if event.at >= self.duration:
+                raise FieldError(too_late, "events", index, "at")
+        for index, check in enumerate(self.checks):
+            if check.start >= self.duration:
+                raise FieldError(too_late, "checks", index, "from")
+            if check.end is not None and check.end <= check.start:
+                raise FieldError("is not after `from`. Move it later", "checks", index, "to")
+            if isinstance(check, Power | Soc) and bounds_of(check) == (None, None):
+                raise FieldError("the check cannot fail. Give it a least or a most value", "checks", index)
+        return self
+
+
+def bounds_of(check: Power | Soc) -> tuple[Any, Any]:
+    return (check.min_kw, check.max_kw) if isinstance(check, Power) else (check.min, check.max)

@@ -1,0 +1,80 @@
+"""Puts a plant's devices on their protocols."""
+
+from collections.abc import Mapping
+from contextlib import AsyncExitStack
+
+from edge.adapters.base import Adapter, Context
+from edge.adapters.registry import create_adapter
+from edge.devices import Device
+from edge.devices.links import Link
+from hil.broker import Broker
+from hil.direct import DirectAdapter
+from hil.emulators.base import Emulator, WireFault
+from hil.plant import Plant, PlantDevice
+from hil.scenario import Protocol
+
+
+class Wiring:
+    def __init__(self, plant: Plant, protocols: Mapping[str, Protocol], host: str) -> None:
+        self.protocols = protocols
+        self.broker = Broker(host) if "mqtt" in protocols.values() else None
+        self._plant = plant
+        self._host = host
+        self._emulators: dict[Protocol, Emulator] = {}
+        self._faults: dict[str, WireFault] = {}
+        self._broker_is_up = True
+
+    async def start(self, stack: AsyncExitStack) -> None:
+        if self.broker:
+            stack.push_async_callback(self.broker.stop)
+            await self.broker.start()
+        for protocol in dict.fromkeys(self.protocols.values()):
+            devices = [self._plant.devices[name] for name, each in self.protocols.items() if each == protocol]
+            if emulator := self._emulator(protocol, devices):
+                self._emulators[protocol] = emulator
+                stack.push_async_callback(emulator.stop)
+                await emulator.start()
+
+    def link(self, name: str) -> Link | None:
+        """None for a device that has no emulator."""
+        emulator = self._emulators.get(self.protocols[name])
+        return emulator.link(name) if emulator else None
+
+    def adapter(self, name: str, device: Device, context: Context) -> Adapter:
+        if self.protocols[name] == "direct":
+            return DirectAdapter(device, context, self._plant.devices[name], self._faults)
+        return create_adapter(name, device, context)
+
+    async def publish(self) -> None:
+        for emulator in self._emulators.values():
+            await emulator.publish()
+
+    async def drain(self) -> None:
+        for emulator in self._emulators.values():
+            await emulator.drain()
+
+    async def set_faults(self, faults: Mapping[str, WireFault], broker_is_up: bool) -> None:
+        for name in [name for name in self.protocols if faults.get(name) != self._faults.get(name)]:
+            if emulator := self._emulators.get(self.protocols[name]):
+                await emulator.set_fault(name, faults.get(name))
+        self._faults.clear()
+        self._faults |= faults
+        if self.broker and broker_is_up != self._broker_is_up:
+            self._broker_is_up = broker_is_up
+            await (self.broker.start() if broker_is_up else self.broker.stop())
+
+    def _emulator(self, protocol: Protocol, devices: list[PlantDevice]) -> Emulator | None:
+        """Each protocol's library is imported only if it is used."""
+        if protocol == "sunspec":
+            from hil.emulators.sunspec import SunSpecEmulator
+
+            return SunSpecEmulator(devices, self._host)
+        if protocol == "mqtt" and self.broker:
+            from hil.emulators.mqtt import MqttEmulator
+
+            return MqttEmulator(devices, self.broker)
+        if protocol == "opcua":
+            from hil.emulators.opcua import OpcUaEmulator
+
+            return OpcUaEmulator(devices, self._host)
+        return None
