@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from edge.adapters.base import Order
+from edge.adapters.support import check_order
 from edge.devices import Reading
 from edge.devices.links import BaseLink
 from edge.errors import DeviceError
@@ -23,11 +24,20 @@ class DeviceClock:
     def __init__(self) -> None:
         self._stamp: float | None = None
         self._offset = 0.0  # our time less its time, in the report that came quickest
+        self._trusts_next = False
+
+    def resynchronise(self) -> None:
+        """The next report cannot have waited in a queue. So if the clock has moved at all, it is fresh."""
+        self._trusts_next = True
 
     def time_of(self, stamp: float, now: float) -> float:
         """Takes the stamp of a report that has just come, and says when it was made on our clock."""
         offset = now - stamp
-        if self._stamp is not None and stamp >= self._stamp:  # else it has restarted
+        if stamp == self._stamp:
+            offset = self._offset
+        elif self._trusts_next:
+            self._trusts_next = False
+        elif self._stamp is not None and stamp > self._stamp:  # else it has restarted
             offset = min(offset, self._offset + _SLOWEST_CLOCK * (stamp - self._stamp))
         self._stamp, self._offset = stamp, offset
         return min(stamp + offset, now)
@@ -48,6 +58,7 @@ class Command:
 
     @classmethod
     def of(cls, order: Order, sent_s: float | None, place: str) -> "Command":
+        check_order(order, place)
         if sent_s is None:
             raise DeviceError(
                 f"{place}: it does not report its clock, so it could act on a late command. "

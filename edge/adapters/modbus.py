@@ -6,6 +6,8 @@ and still gets its reply, by transaction id.
 """
 
 import asyncio
+import socket
+import struct
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from typing import Any, cast
@@ -21,6 +23,7 @@ from edge.errors import DeviceError
 MAX_READ = 125
 _MAX_FRAME = 260
 _HEADER = 6
+_RESET = struct.pack("ii", 1, 0)
 # As parts of a request's time-out:
 _LONGEST_TURN = 0.25
 _SILENT_TURN = 0.05
@@ -75,7 +78,11 @@ class _Connection(asyncio.Protocol):
 
     def drop(self, cause: str) -> None:
         self.lost = self.lost or cause
-        if self._transport:
+        if self._transport and not self._transport.is_closing():
+            if self._silent:  # or the kernel would still deliver an old write once the cable is back
+                self._transport.get_extra_info("socket").setsockopt(
+                    socket.SOL_SOCKET, socket.SO_LINGER, _RESET
+                )
             self._transport.abort()
         for reply in self._waiting.values():
             if not reply.done():

@@ -49,6 +49,7 @@ class OpcUaAdapter(Adapter):
         self._link = device.link
         self._place = f"{self._link.node} at {self._link.url}"
         self._client: Client | None = None
+        self._goodbye: asyncio.Task[None] | None = None
         self._nodes: dict[str, ua.NodeId] = {}
         self._signals: list[str] = []
         self._poll = ua.ReadParameters()
@@ -93,14 +94,14 @@ class OpcUaAdapter(Adapter):
         client, self._client, self._about = self._client, None, Status()
         if client is None:
             return
-        # asyncua swallows cancellation here, so the wait is bounded by closing the socket under it.
-        cut = asyncio.get_running_loop().call_later(min(_GOODBYE_S, self._link.timeout / 2), _cut, client)
+        # In a task of its own, because it swallows cancellation. Cutting the socket ends it.
+        self._goodbye = asyncio.create_task(_disconnect(client))
         try:
-            with suppress(Exception):
-                await client.disconnect()
+            await asyncio.wait([self._goodbye], timeout=min(_GOODBYE_S, self._link.timeout / 2))
         finally:
-            cut.cancel()
-            _cut(client)
+            if (protocol := client.uaclient.protocol) and protocol.transport:
+                protocol.transport.abort()
+        await asyncio.wait([self._goodbye])
 
     def status(self) -> Status:
         protocol = self._client.uaclient.protocol if self._client else None
@@ -125,6 +126,7 @@ class OpcUaAdapter(Adapter):
         time = _good(clock)
         if isinstance(time, datetime):
             return {name: (_good(each), _age(each, time)) for name, each in good.items()}
+        self._clock.resynchronise()
         now, stamp = self.context.clock(), as_number(time)
         age = math.inf if stamp is None else now - self._clock.time_of(stamp, now)
         return {name: (_good(each), age) for name, each in good.items()}
@@ -199,9 +201,9 @@ def _certificate(key: str, path: str) -> x509.Certificate:
         raise DeviceError(f"{key}: {path} is not a certificate. Give one in PEM or DER form.") from None
 
 
-def _cut(client: Client) -> None:
-    if (protocol := client.uaclient.protocol) and protocol.transport:
-        protocol.transport.abort()
+async def _disconnect(client: Client) -> None:
+    with suppress(Exception):
+        await client.disconnect()
 
 
 def _request(nodes: list[ua.NodeId]) -> ua.ReadParameters:

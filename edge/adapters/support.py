@@ -1,10 +1,12 @@
 """Small things that several adapters need."""
 
 import logging
+import math
 import os
 import ssl
 from pathlib import Path
 
+from edge.adapters.base import Order
 from edge.devices.links import LoginLink
 from edge.errors import DeviceError
 
@@ -13,8 +15,8 @@ def silence(*libraries: str) -> None:
     """They log each failed request. Adapters raise instead, and the runtime says it once."""
     for library in libraries:
         logger = logging.getLogger(library)
-        logger.addHandler(logging.NullHandler())
-        logger.propagate = False
+        if logger.level == logging.NOTSET:  # else somebody has asked to see it
+            logger.setLevel(logging.CRITICAL + 1)
 
 
 def cause_of(error: BaseException) -> str:
@@ -29,6 +31,12 @@ def cause_of(error: BaseException) -> str:
 def printable(text: str) -> str:
     """A device's own words, made fit for one line of a log."""
     return "".join(char if char.isprintable() else " " for char in text[:200]).strip()
+
+
+def check_order(order: Order, place: str) -> None:
+    """On the wire, NaN or a lease of zero would mean no cap or no end."""
+    if not all(map(math.isfinite, (order.kw, order.lease_s, order.safe_kw or 0))) or order.lease_s <= 0:
+        raise DeviceError(f"{place}: {order} was not sent. It needs finite powers and a lease above zero.")
 
 
 def read_password(link: LoginLink) -> str | None:

@@ -116,6 +116,7 @@ class SunSpecLink(BaseLink):
     port: Port = 502
     unit: Annotated[int, Field(ge=0, le=255, strict=True)] = 1
     base: Annotated[int, Field(ge=0, le=65530, strict=True)] | None = None
+    control_model: Literal[704, 124, 123] | None = None
     invert_setpoint: bool = False  # its WSet is positive when it takes from the site
     use_timer: bool = True
 

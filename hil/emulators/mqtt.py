@@ -45,6 +45,7 @@ class _Client:
             return self._session
 
     def close(self) -> None:
+        self._unechoed = None
         if self._session:
             self._session.close()
 

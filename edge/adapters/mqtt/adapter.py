@@ -43,6 +43,7 @@ class MqttAdapter(Adapter):
 
     def _forget(self) -> None:
         self._signals: dict[str, tuple[object, float]] = {}  # each with its time
+        self._clock.resynchronise()
         self._about = Status()
         self._problem: str | None = None
         self._asked_at = -math.inf

@@ -22,6 +22,19 @@ _KEEPALIVE_S = 30
 _MAX_PACKET = 1 << 20
 
 
+class _OversizeError(Exception):
+    pass
+
+
+class _BoundedClient(Client):
+    """paho has no limit of its own. It asks the socket for a whole packet, of up to 256 MB."""
+
+    def _sock_recv(self, bufsize: int) -> bytes:
+        if bufsize > _MAX_PACKET:
+            raise _OversizeError
+        return super()._sock_recv(bufsize)
+
+
 class Session:
     """Used once: after a loss, make another. Its methods raise `DeviceError`."""
 
@@ -35,7 +48,7 @@ class Session:
         self._acknowledged: tuple[int, list[ReasonCode]] = (0, [])
         self._waiters: dict[asyncio.Future[None], Callable[[], object]] = {}
         self._keepalive: asyncio.TimerHandle | None = None
-        self._client = client = Client(CallbackAPIVersion.VERSION2, f"edgewatt{secrets.token_hex(7)}")
+        self._client = client = _BoundedClient(CallbackAPIVersion.VERSION2, f"edgewatt{secrets.token_hex(7)}")
         client.connect_timeout = link.timeout
         client.on_message = lambda _client, _data, message: on_message(message)
         client.on_connect = self._on_connect
@@ -151,11 +164,10 @@ class Session:
             self._client.loop_read()
             while isinstance(self._socket, ssl.SSLSocket) and self._socket.pending():
                 self._client.loop_read()
+        except _OversizeError:
+            self._abort(f"a message under {self._link.topic} is over 1 MB. Remove what publishes it")
         except Exception as error:  # paho raises many kinds on bytes that are not MQTT
             self._abort(f"its answer is not MQTT ({cause_of(error)}). Check the link's port and `tls`")
-        # paho has no limit of its own, and would collect up to 256 MB.
-        if self._client._in_packet["remaining_length"] > _MAX_PACKET:
-            self._abort(f"a message under {self._link.topic} is over 1 MB. Remove what publishes it")
         for waiter, condition in self._waiters.items():
             if condition():
                 _wake(waiter)

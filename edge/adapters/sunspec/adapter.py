@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from weakref import WeakValueDictionary
 
 from edge.adapters.base import Adapter, Context, Order, Status
 from edge.adapters.modbus import ModbusUnit
@@ -9,6 +10,7 @@ from edge.adapters.sunspec import controls
 from edge.adapters.sunspec.chain import Chain
 from edge.adapters.sunspec.controls import CONTROL_POINTS, RATING_POINTS, Control, Function, Write
 from edge.adapters.sunspec.readings import Reader, state_of_charge
+from edge.adapters.support import check_order
 from edge.devices import Battery, Device, Meter, Pv, Reading
 from edge.devices.links import SunSpecLink
 from edge.errors import DeviceError
@@ -20,10 +22,11 @@ class SunSpecAdapter(Adapter):
         assert isinstance(device.link, SunSpecLink)
         self._link = link = device.link
         self._unit = ModbusUnit(context.connections, link.host, link.port, link.unit, link.timeout)
-        # A battery and PV at the same unit are one hybrid inverter.
-        key = ("sunspec kinds", link.host.lower(), link.port, link.unit)
-        self._kinds_here: dict[str, str] = context.connections.setdefault(key, {})
-        self._kinds_here[name] = device.kind
+        self._address = (link.host.lower(), link.port, link.unit)
+        self._peers: WeakValueDictionary[str, SunSpecAdapter] = context.connections.setdefault(
+            "sunspec adapters", WeakValueDictionary()
+        )
+        self._peers[name] = self
         self._session: tuple[Chain, Reader] | None = None
         self._identity = ""
         self._control: Control | None = None
@@ -36,7 +39,7 @@ class SunSpecAdapter(Adapter):
         await self.close()
         await self._unit.open()
         chain = await Chain.discover(self._unit, self._link.base)
-        hybrid = {"battery", "pv"} <= set(self._kinds_here.values()) and not isinstance(self.device, Meter)
+        hybrid = self._is_hybrid()
         reader = Reader.for_device(self.device, chain, hybrid, -1 if self._link.invert_power else 1)
         self._identity = await chain.identity(reader.power_models[0])
         blocks = await chain.read(reader.spans)
@@ -68,16 +71,19 @@ class SunSpecAdapter(Adapter):
 
     async def read(self) -> Reading:
         chain, reader = self._connected()
+        if reader.hybrid != self._is_hybrid():
+            raise DeviceError(f"{self._unit.place}: the devices at this unit have changed. It is read anew.")
         blocks = await chain.read(reader.spans)
         reading = reader.reading(blocks)
-        if self._control and self._control.function is controls.RATES:
-            # Both rates are percentages of WChaMax, so it bounds discharging too.
-            limits = (reading.max_discharge_kw, replace(self._control, blocks=blocks).full_kw)
-            if blocks[124].value("WChaMax") is not None:
-                return replace(reading, max_discharge_kw=min(kw for kw in limits if kw is not None))
-        return reading
+        full_w = blocks[124].value("WChaMax")
+        if full_w is None or not self._control or self._control.function is not controls.RATES:
+            return reading
+        # Both rates are percentages of WChaMax, so it bounds discharging too.
+        limits_kw = (reading.max_discharge_kw, full_w / 1000)
+        return replace(reading, max_discharge_kw=min(kw for kw in limits_kw if kw is not None))
 
     async def control(self, order: Order) -> None:
+        check_order(order, self._unit.place)
         self._safe_kw = order.safe_kw
         control = await self._fresh_control()
         if control is None:
@@ -93,6 +99,11 @@ class SunSpecAdapter(Adapter):
             await self._write(control, control.release(self._cap_kw(control)))
         elif isinstance(self.device, Pv) and safe_kw is not None and abs(safe_kw) < self.device.rated_kw:
             raise self._uncontrollable()
+
+    def _is_hybrid(self) -> bool:
+        """A battery and PV at the same unit are one inverter."""
+        kinds = {peer.device.kind for peer in self._peers.values() if peer._address == self._address}
+        return {"battery", "pv"} <= kinds and not isinstance(self.device, Meter)
 
     def _connected(self) -> tuple[Chain, Reader]:
         if self._session is None:
@@ -114,14 +125,18 @@ class SunSpecAdapter(Adapter):
         return (controls.LIMIT, controls.OLD_LIMIT, *setpoints) if isinstance(self.device, Pv) else ()
 
     async def _find_control(self, chain: Chain, hybrid: bool) -> Control | None:
-        functions = [function for function in self._functions(hybrid) if function.model in chain]
+        link = self._link
+        functions = [
+            function
+            for function in self._functions(hybrid)
+            if function.model in chain and link.control_model in (None, function.model)
+        ]
         if not functions or isinstance(self.device, Meter):
             return None
         points = {function.model: CONTROL_POINTS[function.model] for function in functions}
         blocks = await chain.read(chain.select(points | RATING_POINTS))
         if self._own_grid_charging is None and (found := blocks[124].raw("ChaGriSet")) is not None:
             self._own_grid_charging = int(found)
-        link = self._link
         settings = (self.device.rated_kw, -1 if link.invert_setpoint else 1, link.use_timer)
         candidates = [Control(function, blocks, *settings, self._own_grid_charging) for function in functions]
         # max() keeps the first of equals.

@@ -121,6 +121,7 @@ class Control:
             yield from self._setting("ChaGriSet", self.own_grid_charging)
         else:
             yield Write({function.value: self._neutral()})
+        yield from self._set_timer(0)
 
     def _aim_timer(self, cap_kw: float | None) -> Iterator[Write]:
         if self.reverts_to(cap_kw):

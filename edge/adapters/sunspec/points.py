@@ -34,7 +34,9 @@ class Point:
     def raw_range(self) -> tuple[int, int]:
         """What an integer point can hold, without the value that means "not implemented"."""
         count = 1 << 16 * self.size
-        return (1 - count // 2, count // 2 - 1) if self.type in _SIGNED else (0, count - 2)
+        if self.type in _SIGNED:
+            return 1 - count // 2, count // 2 - 1
+        return (1, count - 1) if self.type in _ZERO_WHEN_ABSENT else (0, count - 2)
 
     def decode(self, registers: Sequence[int]) -> float | None:
         """Its unscaled value, or None where it is not implemented."""
@@ -43,8 +45,6 @@ class Point:
             (number,) = struct.unpack(">f", data)
             return number if math.isfinite(number) else None
         raw = int.from_bytes(data, signed=self.type in _SIGNED)
-        if self.type in _ZERO_WHEN_ABSENT:
-            return raw or None
         lowest, highest = (-10, 10) if self.type == "sunssf" else self.raw_range
         return raw if lowest <= raw <= highest else None
 

@@ -96,30 +96,29 @@ class SunSpecDevice:
     def publish(self) -> None:
         registers, report = self.registers, self._device.report
         self._last_order = ()
-        watts = _watts(report.kw)
+        watts = _scaled(report.kw, 1000)
         if self._function is None:
             for model in (203, 213):
                 registers.measure(model, W=watts)
             return
-        feed_w = None if watts is None else -watts
+        feed_w = _scaled(watts, -1)
         for model in (701, 103, 113):
             registers.measure(model, W=feed_w)
         registers.set(701, ACType=2, St=1, ConnSt=1, InvSt=1 if report.asleep else 3)
         for model in (103, 113):
             registers.set(model, St=2 if report.asleep else 4)
-        registers.measure(122, WAval=_watts(report.available_kw))
-        charge_w, discharge_w = _watts(report.max_charge_kw), _watts(report.max_discharge_kw)
+        registers.measure(122, WAval=_scaled(report.available_kw, 1000))
+        charge_w, discharge_w = _scaled(report.max_charge_kw, 1000), _scaled(report.max_discharge_kw, 1000)
         full_w = self._full_w
         registers.measure(702, WMaxRtg=full_w, WMax=full_w, WChaRteMax=charge_w, WDisChaRteMax=discharge_w)
-        if isinstance(self._device.spec, Battery):
-            percent = None if report.soc is None else report.soc * 100
-            registers.measure(713, SoC=percent)
-            registers.measure(124, ChaState=percent)
+        percent = _scaled(report.soc, 100)
+        registers.measure(713, SoC=percent)
+        registers.measure(124, ChaState=percent)
         if 802 in registers:
             registers.measure(802, SoC=percent)
             registers.measure(802, W=feed_w)
             registers.measure(802, V=_BANK_VOLTS)
-            amperes = [None if limit is None else limit / _BANK_VOLTS for limit in (charge_w, discharge_w)]
+            amperes = [_scaled(limit, 1 / _BANK_VOLTS) for limit in (charge_w, discharge_w)]
             registers.measure(802, AChaMax=amperes[0], ADisChaMax=amperes[1])
 
     def read(self, address: int, count: int) -> Sequence[int] | None:
@@ -189,5 +188,5 @@ class SunSpecDevice:
             self.registers.set(function.model, **({function.enable: 0} | implemented))
 
 
-def _watts(kw: float | None) -> float | None:
-    return None if kw is None or not math.isfinite(kw) else kw * 1000
+def _scaled(value: float | None, factor: float) -> float | None:
+    return None if value is None or not math.isfinite(value) else value * factor
