@@ -1,6 +1,7 @@
 """Model predictive control: the cheapest physical plan over the horizon."""
 
 from edge.policies.physical import PhysicalSearch
+from edge.policies.physical_clipping import correct_clipping
 from edge.policies.plan import Plan, Situation
 from edge.policies.site_parameters import SiteParameters
 from edge.site.schema import Site
@@ -15,4 +16,6 @@ class Mpc:
         parameters = SiteParameters(site, situation)
         search = PhysicalSearch(self._solver, parameters)
         solution = search.run()
-        return parameters.plan(solution, tuple(search.solve_seconds))
+        plan = parameters.plan(solution, tuple(search.solve_seconds))
+        correct_clipping(site, plan)
+        return plan

@@ -1,22 +1,33 @@
-"""Finds a solution that real devices can carry out.
+"""Finds the cheapest solution that real devices can carry out.
 
 The convex problem may charge and discharge at once to burn energy, or import and export at once when
-export pays more. Where it does, one flow's bound is closed and the problem is solved again.
+export pays more. Where it does, one flow's bound is closed and the problem is solved again. Where that
+costs something, dynamic programming says which flow to close.
 """
 
-from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from edge.arrays import Floats, Mask
+from edge.policies.physical_costs import StepCosts
+from edge.policies.physical_course import Storage, cheapest_course
 from edge.policies.site_parameters import SiteParameters
 from edge.solvers.interface import Solution, Solver
 
 FLOWING = 2e-5  # of the site's scale; less is the solver's rounding
+NEGLIGIBLE = 2e-4  # of the cost of one step at the site's scale and the largest price
 MAX_ROUNDS = 8  # after these, every step's direction is fixed at once
-TURNING_ROUNDS = 3
+MAX_REVISED = 3  # of several batteries, this many get a course of their own
 
 Values = dict[str, Floats | float]
+
+
+class Guide(NamedTuple):
+    """Physical powers, whose directions a solution is to keep."""
+
+    batteries: dict[str, Floats]
+    grid: Floats
 
 
 class PhysicalSearch:
@@ -24,81 +35,119 @@ class PhysicalSearch:
         self.solve_seconds: list[float] = []
         self._solver = solver
         self._parameters = parameters
-        self._batteries = [parameters.names[name] for name in parameters.site.batteries]
+        self._rules = parameters.site.rules
+        situation = parameters.situation
+        self._batteries = [
+            parameters.names[name] for name in parameters.site.batteries if name in situation.batteries
+        ]
+        self._inverted = situation.export_price > situation.import_price
 
     def run(self) -> Solution:
-        situation = self._parameters.situation
-        inverted = situation.export_price > situation.import_price
-        if not inverted.any():
-            return self._settle(self._parameters.values)
-        tried = [(self._with_directions(inverted, guess), guess) for guess in self._guesses(inverted)]
-        best, importing = min(tried, key=lambda pair: pair[0].objective)
-        for _ in range(TURNING_ROUNDS):
-            # A step held at zero by its direction loses nothing by trying the other one.
-            held = inverted & (np.abs(_grid(best)) < FLOWING)
-            if not held.any():
-                break
-            turned = self._with_directions(inverted, importing ^ held)
-            if turned.objective > best.objective - FLOWING:
-                break
-            best, importing = turned, importing ^ held
+        tried = []
+        if not self._inverted.any():
+            relaxed = self._solve(self._parameters.values)
+            settled = self._settle(dict(self._parameters.values), relaxed)
+            if settled.objective - relaxed.objective < NEGLIGIBLE and not self._room_may_pay():
+                return settled
+            tried.append(settled)
+        tried.append(self._follow(self._guide(self._batteries, {})))
+        best = min(tried, key=lambda solution: solution.objective)
+        if len(self._batteries) > 1:
+            values = self._parameters.values
+            by_size = sorted(self._batteries, key=lambda key: -float(values[f"{key}_inside_max"]))
+            for key in by_size[:MAX_REVISED]:
+                others = {other: _power(best, other) for other in self._batteries if other != key}
+                revised = self._follow(self._guide([key], others))
+                best = min(best, revised, key=lambda solution: solution.objective)
         return best
+
+    def _room_may_pay(self) -> bool:
+        """A battery that may not export can still empty itself into the load, in place of PV.
+
+        The convex problem is not offered that. It pays only before a negative import price.
+        """
+        if self._rules.export_from_battery or not self._batteries:
+            return False
+        return bool(self._parameters.situation.import_price.min() < 0)
 
     def _solve(self, values: Values) -> Solution:
         solution = self._solver.solve(values)
         self.solve_seconds.append(solution.seconds)
         return solution
 
-    def _settle(self, values: Values) -> Solution:
-        values = dict(values)
+    def _settle(self, values: Values, solution: Solution, guide: Guide | None = None) -> Solution:
         for round_ in range(MAX_ROUNDS + 1):
+            if not self._close_conflicts(values, solution, guide, everywhere=round_ == MAX_ROUNDS):
+                break
             solution = self._solve(values)
-            if not self._close_conflicts(values, solution, everywhere=round_ == MAX_ROUNDS):
-                return solution
-        return self._solve(values)
+        return solution
 
-    def _close_conflicts(self, values: Values, solution: Solution, everywhere: bool) -> bool:
-        found, rules = solution.values, self._parameters.site.rules
+    def _close_conflicts(
+        self, values: Values, solution: Solution, guide: Guide | None, everywhere: bool
+    ) -> bool:
         conflicts = False
         for key in self._batteries:
-            charge, discharge = found[f"{key}_charge"], found[f"{key}_discharge"]
-            charging, discharging = charge > FLOWING, discharge > FLOWING
-            both = charging & discharging
+            charge, discharge = solution.values[f"{key}_charge"], solution.values[f"{key}_discharge"]
+            both = np.minimum(charge, discharge) > FLOWING
             if everywhere or both.any():
                 conflicts |= bool(both.any())
                 gaining = charge * values[f"{key}_gain"] >= discharge * values[f"{key}_drain"]
+                if guide:
+                    guided = guide.batteries[key]
+                    gaining = np.where(np.abs(guided) > FLOWING, guided > 0, gaining)
                 _close(values, f"{key}_discharge_max", (both | everywhere) & gaining)
                 _close(values, f"{key}_charge_max", (both | everywhere) & ~gaining)
-            if not rules.charge_from_grid:
+            if not self._rules.charge_from_grid:
                 conflicts |= _keep_apart(values, solution, f"{key}_charge", "import", everywhere)
-            if not rules.export_from_battery:
+            if not self._rules.export_from_battery:
                 conflicts |= _keep_apart(values, solution, f"{key}_discharge", "export", everywhere)
         return conflicts
 
-    def _guesses(self, inverted: Mask) -> Iterator[Mask]:
-        """Where to import, from the problem with the bill's concave kink replaced by its chord."""
-        values = dict(self._parameters.values)
-        reach = self._parameters.grid_reach()
-        most_import = np.clip(reach[0], 0, values["import_max"])
-        most_export = np.clip(reach[1], 0, values["export_max"])
-        span = np.maximum(most_import + most_export, FLOWING)
-        chord = (values["import_price"] * most_import - values["export_price"] * most_export) / span
-        values["import_price"] = np.where(inverted, chord, values["import_price"])
-        values["export_price"] = np.where(inverted, -chord, values["export_price"])
-        grid = _grid(self._solve(values))
-        yield grid > 0
+    def _guide(self, moving: list[str], fixed: dict[str, Floats]) -> Guide:
+        """The best course of the `moving` batteries as one, beside the others' `fixed` powers."""
+        costs = StepCosts(self._parameters, moving, fixed)
+        power = np.zeros(len(self._inverted))
+        if moving:
+            power = cheapest_course(Storage(self._parameters, moving, self._discharge_limits()), costs)
+        return Guide(fixed | dict.fromkeys(moving, power), costs.grid(power))
 
-        # The chord stands for importing in full for part of the time: spread that part over whole steps.
-        share = np.where(inverted, np.clip((grid + most_export) / span, 0, 1), 0)
-        alternating = np.diff(np.round(np.cumsum(share)), prepend=0) > 0
-        if (alternating != (grid > 0))[inverted].any():
-            yield alternating
+    def _discharge_limits(self) -> dict[str, Floats]:
+        """Without the cut that stands in for the rule against export.
 
-    def _with_directions(self, inverted: Mask, importing: Mask) -> Solution:
-        values = dict(self._parameters.values)
-        _close(values, "export_max", inverted & importing)
-        _close(values, "import_max", inverted & ~importing)
-        return self._settle(values)
+        The cut stays where PV that takes no orders may be clipped, which the solver could count on wrongly.
+        """
+        parameters, names = self._parameters, self._parameters.names
+        uncut = np.ones(len(self._inverted))
+        for name, pv in parameters.site.pvs.items():
+            if not pv.curtailable:
+                uncut *= parameters.vector(f"{names[name]}_curtailed_max") == 0
+        return {
+            names[name]: np.maximum(
+                parameters.vector(f"{names[name]}_discharge_max"),
+                uncut * state.max_discharge_kw / parameters.unit_kw,
+            )
+            for name, state in parameters.situation.batteries.items()
+        }
+
+    def _follow(self, guide: Guide) -> Solution:
+        """Only steps that invite a conflict are closed at once: elsewhere the solver may still do better."""
+        values, situation = dict(self._parameters.values), self._parameters.situation
+        importing, exporting = guide.grid > FLOWING, guide.grid < -FLOWING
+        negative = np.minimum(situation.import_price, situation.export_price) < 0
+        _close(values, "export_max", self._inverted & importing)
+        _close(values, "import_max", self._inverted & ~importing)
+        for key, limit in self._discharge_limits().items():
+            charging, discharging = guide.batteries[key] > FLOWING, guide.batteries[key] < -FLOWING
+            if not self._rules.export_from_battery:
+                values[f"{key}_discharge_max"] = np.where(discharging, limit, values[f"{key}_discharge_max"])
+                _close(values, "export_max", discharging)
+                _close(values, f"{key}_discharge_max", exporting & self._inverted)
+            if not self._rules.charge_from_grid:
+                _close(values, "import_max", charging)
+                _close(values, f"{key}_charge_max", importing)
+            _close(values, f"{key}_discharge_max", negative & charging)
+            _close(values, f"{key}_charge_max", negative & discharging)
+        return self._settle(values, self._solve(values), guide)
 
 
 def _keep_apart(values: Values, solution: Solution, flow: str, direction: str, everywhere: bool) -> bool:
@@ -117,6 +166,5 @@ def _close(values: Values, bound: str, steps: Mask) -> None:
     values[bound] = np.where(steps, 0.0, values[bound])
 
 
-def _grid(solution: Solution) -> Floats:
-    found = solution.values
-    return found["import"] + found["over_import"] - found["export"] - found["over_export"]
+def _power(solution: Solution, battery: str) -> Floats:
+    return solution.values[f"{battery}_charge"] - solution.values[f"{battery}_discharge"]
