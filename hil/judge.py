@@ -98,9 +98,10 @@ class Judge:
     def _relief_kw(
         self, breach: Breach, sign: int, reach: dict[str, tuple[float, float]], faulty: Collection[str]
     ) -> float:
-        """By how much the devices could have eased the breach by now, at their ramp rates."""
+        """By how much the devices could have eased the breach by now, at their ramp rates, once it was seen."""
         plant, site = self._plant, self._plant.site
-        if 0 < self._blind_s <= BLIND_GRACE_S:
+        seen_s = breach.seconds - plant.meter.traits.delay
+        if seen_s <= 0 or 0 < self._blind_s <= BLIND_GRACE_S:
             return 0.0
         best_kw = {}
         for name in plant.batteries:
@@ -111,7 +112,7 @@ class Judge:
         relief_kw = {}
         for name in best_kw.keys() - set(faulty):
             device = plant.devices[name]
-            ramp_kw = (device.traits.ramp_kw_per_s or math.inf) * breach.seconds
+            ramp_kw = (device.traits.ramp_kw_per_s or math.inf) * seen_s
             first_kw = breach._first_kw[name]
             relief_kw[name] = sign * (
                 device.kw - min(max(best_kw[name], first_kw - ramp_kw), first_kw + ramp_kw)

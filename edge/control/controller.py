@@ -91,10 +91,14 @@ class Controller:
             for name in self._observer.astray
             if name in setpoints and (setpoints[name].limit or self._steadiness.may_write(name, now))
         )
-        self._observer.ordered({} if self._dry_run else setpoints, view)
+        self._observer.ordered({} if self._dry_run else setpoints)
         self._steadiness.record(setpoints, resend, now)
         as_wanted = mode == ("mpc" if self._plans else "self_consumption")
         return Decision(setpoints, mode, None if as_wanted else cause, problems, resend, new_plan, jump_s)
+
+    def lease_s(self, name: str) -> float:
+        """How long a device's last setpoint may hold without being renewed."""
+        return self._observer.lease_s(name)
 
     def succeed(self, earlier: "Controller") -> None:
         """Carry on from the controller of an earlier version of the site."""
@@ -103,7 +107,7 @@ class Controller:
         if kinds[0] == kinds[1] and self._plans:
             self.schedule.plan = earlier.schedule.plan
         orders = earlier._steadiness.last
-        self._observer.ordered({name: orders[name] for name in self._controlled if name in orders}, None)
+        self._observer.ordered({name: orders[name] for name in self._controlled if name in orders})
 
     def safe_setpoints(self, cause: str) -> dict[str, Setpoint]:
         return dict.fromkeys(self._controlled, Setpoint(None, f"safe state: {cause}"))

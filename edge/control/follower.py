@@ -15,6 +15,7 @@ from edge.site.schema import Site
 
 TIE = 2e-3  # of the larger price: the plan's own tie-breaks stay below this
 SMALL = 1e-4  # of the site's scale
+ROUNDING = 1e-6  # of the site's scale: less is the solver's noise
 
 
 class Offer(NamedTuple):
@@ -72,6 +73,9 @@ def follow(view: View, aim: Aim) -> dict[str, Setpoint]:
 def _setpoints(view: View, aim: Aim, without: frozenset[str]) -> dict[str, Setpoint]:
     fleet = view.fleet(without=without)
     _dispatch(view.site, fleet, aim)
+    for name in fleet.batteries:
+        if abs(fleet.kw[name]) < ROUNDING * view.site.scale_kw:
+            fleet.kw[name] = 0.0
     setpoints = {
         name: Setpoint(fleet.kw[name], _reason(view, aim, name, fleet.kw[name])) for name in fleet.batteries
     }

@@ -14,6 +14,7 @@ from edge.devices import Setpoint
 
 INTERVAL_S = 3600.0
 LONGEST_S = 900.0
+LOOK_CYCLES = 6
 NEARLY_FULL = 0.02  # below soc_max
 
 
@@ -50,7 +51,7 @@ class Glimpse:
         """Batteries that lack the room to take their share of the sun for as long as a measurement takes."""
         site = view.site
         total_kw = sum(battery.state.max_charge_kw for battery in view.batteries.values())
-        look_s = self._pace.lease_s + 2 * (self._pace.lag_s + self._pace.cycle_s)
+        look_s = LOOK_CYCLES * self._pace.cycle_s + 3 * self._pace.lag_s
         return [
             name
             for name, battery in view.batteries.items()

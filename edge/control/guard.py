@@ -9,59 +9,89 @@ from collections.abc import Mapping
 
 from edge.control.view import View
 from edge.devices import Setpoint
-from edge.devices.fleet import Fleet
 
 NOTICEABLE = 1e-6  # of the site's scale
+NEAR_BREACH = 0.005  # of the site's scale
 # Of a PV inverter's rating: the hidden sun that is taken on trust, so that it can be found at all.
 TRUSTED_SUN = 0.005
 TRUSTED_SUN_FOR_RULES = 0.05
-NEAR_EXPORT_BREACH = 0.005  # of the site's scale
+STALLED = 0.01  # of a device's range, in a cycle
 
 
 def guard(view: View, wanted: Mapping[str, Setpoint]) -> dict[str, Setpoint]:
     """Takes and returns a setpoint for each trusted battery and curtailable PV inverter."""
-    setpoints = _Pass(view, wanted, frozenset()).run()
-    # A device that is not at its setpoint may never get there: the others must hold the limits without it.
-    if behind := frozenset(name for name, device in view.devices.items() if device.behind):
-        setpoints |= _Pass(view, setpoints, behind).run()
+    setpoints = _Guard(view, wanted).once_arrived()
+    if any(device.reach_kw < math.inf for device in view.devices.values()):
+        setpoints = _Guard(view, setpoints).on_the_way()
     return setpoints
 
 
-class _Pass:
-    def __init__(self, view: View, wanted: Mapping[str, Setpoint], without: frozenset[str]) -> None:
+class _Guard:
+    def __init__(self, view: View, wanted: Mapping[str, Setpoint]) -> None:
         self._view = view
         self._wanted = wanted
-        self._without = without
+        self._asked_kw = {name: _finite(setpoint.kw) for name, setpoint in wanted.items()}
         self._small_kw = NOTICEABLE * view.site.scale_kw
         self._limits: dict[str, str] = {}
-        self._fleet: Fleet = view.fleet(without=without)
-        self._fleet.load_kw += view.offset_kw
-        self._caps = [name for name in self._fleet.pvs if view.site.pvs[name].curtailable]
+        self._fleet = view.fleet()
+        self._caps = [name for name in view.pvs if view.site.pvs[name].curtailable]
         self._before: dict[str, float] = {}
 
-    def run(self) -> dict[str, Setpoint]:
+    def once_arrived(self) -> dict[str, Setpoint]:
+        """Keep every limit, for when all devices have reached their setpoints."""
+        fleet = self._fleet
+        fleet.load_kw += self._view.offset_kw
         self._keep_device_limits()
-        if not self._without:
-            self._keep_rules()
-        self._keep_import_limit()
-        self._keep_export_limit()
-        setpoints = {name: self._setpoint(name, self._fleet.kw[name]) for name in self._fleet.batteries}
+        self._keep_rules()
+        self._keep_connection_limits()
+        setpoints = {name: self._setpoint(name, fleet.kw[name]) for name in fleet.batteries}
         return setpoints | self._cap_setpoints()
 
-    def _asked_kw(self, name: str) -> float:
-        kw = self._wanted[name].kw
-        return kw if kw is not None and math.isfinite(kw) else 0.0
+    def on_the_way(self) -> dict[str, Setpoint]:
+        """Keep the connection's limits in the next cycle: quick devices make up for slow and stuck ones."""
+        view, fleet = self._view, self._fleet
+        fleet.load_kw, full = view.slow_load_kw, dict(fleet.ranges)
+        for name, device in view.devices.items():
+            if name in self._asked_kw:
+                lowest_kw, highest_kw = full[name]
+                if name in view.batteries:
+                    lowest_kw = min(max(lowest_kw, device.kw - device.reach_kw), device.kw + device.reach_kw)
+                highest_kw = max(min(highest_kw, device.kw + device.reach_kw), lowest_kw)
+                fleet.ranges[name] = (lowest_kw, highest_kw)
+                fleet.place(name, self._asked_kw[name])
+        fleet.keep_shared_limits()
+        self._before = reached = dict(fleet.kw)
+        lowest_kw, highest_kw = view.site.grid.range_kw
+        margin_kw = NEAR_BREACH * min(view.site.scale_kw, highest_kw or math.inf, -lowest_kw or math.inf)
+        if (
+            not lowest_kw - margin_kw
+            <= fleet.grid_kw
+            <= highest_kw + margin_kw - self._unproven_kw(TRUSTED_SUN)
+        ):
+            self._keep_connection_limits()
+            # What is still missing goes to those that move at all: they may be quicker than they were.
+            for name, device in view.devices.items():
+                if device.reach_kw > STALLED * (full[name][1] - full[name][0]):
+                    fleet.ranges[name] = full[name]
+            self._keep_connection_limits()
+
+        setpoints = dict(self._wanted)
+        for name in self._limits.keys() & setpoints.keys():
+            kw = min(max(fleet.kw[name], full[name][0]), full[name][1])
+            if (kw - self._asked_kw[name]) * (fleet.kw[name] - reached[name]) > 0:
+                setpoints[name] = self._setpoint(name, kw)
+        return setpoints
 
     def _keep_device_limits(self) -> None:
         fleet = self._fleet
         for name in fleet.batteries:
-            asked_kw, state = self._asked_kw(name), self._view.batteries[name].state
-            fleet.place(name, asked_kw)
-            if abs(fleet.kw[name] - asked_kw) > self._small_kw:
+            state = self._view.batteries[name].state
+            fleet.place(name, self._asked_kw[name])
+            if abs(fleet.kw[name] - self._asked_kw[name]) > self._small_kw:
                 at_rating = fleet.kw[name] in (state.max_charge_kw, -state.max_discharge_kw)
                 self._limits[name] = "power limit" if at_rating else "SoC limit"
         for name in self._caps:
-            fleet.place(name, self._asked_kw(name))
+            fleet.place(name, self._asked_kw[name])
         self._before = dict(fleet.kw)
         fleet.keep_shared_limits()
         self._blame("inverter limit")
@@ -75,23 +105,20 @@ class _Pass:
             fleet.lift_grid_to(0.0, fleet.batteries, stop_kw=0.0)
             self._blame("rule against exporting from the battery")
 
-    def _keep_import_limit(self) -> None:
-        fleet, highest_kw = self._fleet, self._view.site.grid.range_kw[1]
+    def _keep_connection_limits(self) -> None:
+        fleet, (lowest_kw, highest_kw) = self._fleet, self._view.site.grid.range_kw
+        hidden = [name for name in self._caps if self._view.pvs[name].hidden]
         if fleet.grid_kw + self._unproven_kw(TRUSTED_SUN) > highest_kw:
             fleet.lower_grid_to(highest_kw, self._caps)
             fleet.lower_grid_to(highest_kw - self._unproven_kw(TRUSTED_SUN), fleet.batteries, stop_kw=0.0)
             fleet.lower_grid_to(highest_kw - self._unproven_kw(TRUSTED_SUN), fleet.batteries)
             self._blame("import limit")
-
-    def _keep_export_limit(self) -> None:
-        fleet, lowest_kw = self._fleet, self._view.site.grid.range_kw[0]
+            fleet.lift_grid_to(lowest_kw, hidden)
         if fleet.grid_kw < lowest_kw:
-            if any(self._limits.get(name) == "import limit" for name in fleet.batteries):
-                fleet.lift_grid_to(lowest_kw, [name for name in self._caps if self._view.pvs[name].hidden])
             fleet.lift_grid_to(lowest_kw, fleet.batteries, stop_kw=0.0)
             fleet.lift_grid_to(lowest_kw, self._caps)
             fleet.lift_grid_to(lowest_kw, fleet.batteries)
-            self._blame("export limit")
+        self._blame("export limit")
 
     def _unproven_kw(self, trusted: float) -> float:
         """PV power that the setpoints count on, but that nobody has seen."""
@@ -107,11 +134,10 @@ class _Pass:
         view, fleet = self._view, self._fleet
         caps_kw = {}
         for name in self._caps:
-            asked_kw = min(max(-self._asked_kw(name), 0.0), view.site.pvs[name].rated_kw)
+            asked_kw = min(max(-self._asked_kw[name], 0.0), view.site.pvs[name].rated_kw)
             caps_kw[name] = -fleet.kw[name] if name in self._limits else asked_kw
         lowest_kw = view.site.grid.range_kw[0]
-        measured_kw = view.metered_load_kw + sum(device.kw for device in view.devices.values())
-        breach = measured_kw < lowest_kw - NEAR_EXPORT_BREACH * view.site.scale_kw
+        breach = view.grid_kw < lowest_kw - NEAR_BREACH * view.site.scale_kw
         risky = [name for name in self._caps if breach or view.pvs[name].hidden]
         above_kw = {name: max(caps_kw[name] + fleet.kw[name], 0.0) for name in risky}
         room_kw = max(fleet.grid_kw - lowest_kw, 0.0)
@@ -130,3 +156,7 @@ class _Pass:
     def _setpoint(self, name: str, kw: float) -> Setpoint:
         wanted = self._wanted[name]
         return Setpoint(kw + 0.0, wanted.reason, self._limits.get(name, wanted.limit))
+
+
+def _finite(kw: float | None) -> float:
+    return kw if kw is not None and math.isfinite(kw) else 0.0

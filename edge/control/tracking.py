@@ -4,13 +4,13 @@ import math
 from collections import deque
 
 from edge.control.pace import Pace
+from edge.control.response import TOLERANCE, Course, Response
 from edge.control.view import BatteryView, PvView
 from edge.devices import Battery, Reading
 from edge.devices.fleet import BatteryRange
 from edge.policies import BatteryState
 from edge.site.schema import Site
 
-TOLERANCE = 0.02  # of the rating
 PATIENCE_S = 30.0  # a battery may have to wake first
 REST_S = 60.0
 RESEND_S = 10.0
@@ -19,24 +19,28 @@ OFFSET_SPAN_S = 10.0
 SOC_JUMP = 0.1
 SOC_JUMP_HOLD_S = 30.0
 LEASE_OVERSHOOT = 0.005  # of the capacity
+SHORTEST_LEASE_S = 6.0
 
 
 class Tracker:
     """A report that stands wholly still away from its setpoint may be frozen, so its device is rested."""
 
-    def __init__(self, rated_kw: float, pace: Pace) -> None:
-        self._pace = pace
+    def __init__(self, rated_kw: float, pace: Pace, span: int, *, capped: bool) -> None:
         self.order_kw: float | None = None
-        self.behind = False
         self.ignoring = False
         self.resend = False  # it may have lost its order
-        self.unreported_kw = 0.0  # a move that it may have made without saying so
+        self.course = Course([], [], [])
+        self.response = Response(rated_kw, pace, span, capped=capped)
+        self._pace = pace
         self._tolerance_kw = TOLERANCE * rated_kw
         self._patience_s = max(PATIENCE_S, 3 * pace.cycle_s)
         self._kw = self._stalled_kw = math.nan
         self._changed_at = self._stalled_at = self._resent_at = 0.0
-        self._reached_kw: float | None = None
         self._rests_until = self._urged_at = -math.inf
+
+    def ordered(self, kw: float | None) -> None:
+        self.order_kw = kw
+        self.response.ordered(kw)
 
     def urge(self, now: float) -> None:
         """A limit of the connection is broken, so every device is worth another try."""
@@ -45,36 +49,38 @@ class Tracker:
     def is_resting(self, now: float, kw: float) -> bool:
         return now < self._rests_until and kw == self._kw
 
-    def _follow(self, now: float, kw: float, miss_kw: float) -> None:
-        still, was_behind = kw == self._kw, self.behind
-        if not still:
+    def _follow(self, now: float, kw: float, age_s: float) -> None:
+        if self._pace.exact:
+            self.course = Course([kw], [kw], [kw])
+            return
+        was_behind = self.response.behind
+        self.response.observe(kw, int(age_s / self._pace.cycle_s))
+        behind = self.response.behind
+        if kw != self._kw:
             self._kw, self._changed_at, self._rests_until = kw, now, -math.inf
-        self.behind = abs(miss_kw) > self._tolerance_kw and not self._pace.exact
-        self.unreported_kw = -miss_kw if self.behind and still else 0.0
         moved = not abs(kw - self._stalled_kw) <= self._tolerance_kw
-        if moved or not (self.behind and was_behind):
+        if moved or not (behind and was_behind):
             self._stalled_at = self._resent_at = now
-        if moved or not (self.behind or self.ignoring):
+        if moved or not (behind or self.ignoring):
             self._stalled_kw = kw
-            self.ignoring &= self.behind
-        left_its_order = self.behind and not was_behind and moved and self._reached_kw is not None
-        self.resend = left_its_order or now - self._resent_at >= (
-            URGENT_RESEND_S if self._urged_at == now else RESEND_S
-        )
+            self.ignoring &= behind
+        left_its_order = behind and not was_behind and moved and not self.response.reach_kw
+        wait_s = URGENT_RESEND_S if self._urged_at == now else RESEND_S
+        self.resend = left_its_order or now - self._resent_at >= wait_s
         if self.resend:
             self._resent_at = now
-        self._reached_kw = None if self.behind else self.order_kw
         if now - self._stalled_at >= self._patience_s:
             self.ignoring = True
-            if now - self._changed_at >= self._patience_s:
+            if now - self._changed_at >= self._patience_s and self._urged_at != now:
                 self._rests_until = now + REST_S
 
 
 class BatteryTracker(Tracker):
-    def __init__(self, battery: Battery, pace: Pace) -> None:
-        super().__init__(battery.rated_kw, pace)
+    def __init__(self, battery: Battery, pace: Pace, span: int) -> None:
+        super().__init__(battery.rated_kw, pace, span, capped=False)
         self.offset_kw = 0.0
         self._battery = battery
+        self._shortest_lease_s = min(max(SHORTEST_LEASE_S, 3 * pace.cycle_s), pace.lease_s)
         self._reported_soc = self._reckoned_soc = math.nan
         self._seen_at = -math.inf
 
@@ -86,64 +92,79 @@ class BatteryTracker(Tracker):
 
     def view(self, now: float, reading: Reading) -> BatteryView:
         kw, soc = reading.kw or 0.0, min(max(reading.soc or 0.0, 0.0), 1.0)
-        miss_kw = 0.0 if self.order_kw is None else kw - self.order_kw
-        self._follow(now, kw, miss_kw)
-        if not (self._pace.exact or self.behind):
-            self.offset_kw += (miss_kw - self.offset_kw) * -math.expm1(-self._pace.cycle_s / OFFSET_SPAN_S)
-
-        # A coarse or stuck SoC is carried on from the power, and the more cautious of the two counts.
-        if soc != self._reported_soc or now - self._seen_at > self._pace.lease_s:
-            self._reported_soc = self._reckoned_soc = soc
-        elif abs(flow_kw := kw + self.unreported_kw) > self._tolerance_kw:
-            self._reckoned_soc = self._battery.soc_after(self._reckoned_soc, flow_kw, now - self._seen_at)
-        self._seen_at = now
+        self._follow(now, kw, reading.age_s)
+        if not self._pace.exact:
+            self.course = self.response.course()
+            if self.order_kw is not None and abs(miss_kw := kw - self.order_kw) <= self._tolerance_kw:
+                self.offset_kw += (miss_kw - self.offset_kw) * -math.expm1(
+                    -self._pace.cycle_s / OFFSET_SPAN_S
+                )
+        self._reckon_soc(now, soc)
         charge_kw, discharge_kw = self._battery.power_limits_kw(reading)
         lowest_kw = self._soc_range_kw(min(soc, self._reckoned_soc))[0]
         highest_kw = self._soc_range_kw(max(soc, self._reckoned_soc))[1]
         return BatteryView(
-            kw,
-            self.order_kw,
-            self.behind,
+            self.course.slow_kw[0],
+            self.response.reach_kw,
             self.ignoring,
             BatteryState(soc, charge_kw, discharge_kw),
             BatteryRange(max(lowest_kw, -discharge_kw), min(highest_kw, charge_kw)),
         )
 
+    def lease_s(self) -> float:
+        """Near a SoC limit the lease is short, so that the setpoint is safe even if nobody ends it."""
+        if not self.order_kw:
+            return self._pace.lease_s
+        socs = (self._reported_soc, self._reckoned_soc)
+        if self.order_kw > 0:
+            one_second_kw = self._battery.soc_range_kw(max(socs) - LEASE_OVERSHOOT, 1.0)[1]
+        else:
+            one_second_kw = self._battery.soc_range_kw(min(socs) + LEASE_OVERSHOOT, 1.0)[0]
+        safe_s = math.floor(min(one_second_kw / self.order_kw - self._pace.lag_s, 1e6))
+        return min(max(safe_s, self._shortest_lease_s), self._pace.lease_s)
+
+    def _reckon_soc(self, now: float, soc: float) -> None:
+        """A coarse or stuck SoC is carried on from the power. The more cautious of the two counts."""
+        flow_kw = max(self.course.lowest_kw[0], self.course.highest_kw[0], key=abs)
+        if soc != self._reported_soc or now - self._seen_at > self._pace.lease_s:
+            self._reported_soc = self._reckoned_soc = soc
+        elif abs(flow_kw) > self._tolerance_kw:
+            self._reckoned_soc = self._battery.soc_after(self._reckoned_soc, flow_kw, now - self._seen_at)
+        self._seen_at = now
+
     def _soc_range_kw(self, soc: float) -> tuple[float, float]:
-        """A setpoint must also be safe if nobody ends it before its lease does."""
         lowest_kw, highest_kw = self._battery.soc_range_kw(soc, self._pace.cycle_s + self._pace.lag_s)
-        if self._pace.lease_s:
-            lease_s = self._pace.lease_s + self._pace.lag_s
+        if self._shortest_lease_s:
+            lease_s = self._shortest_lease_s + self._pace.lag_s
             lowest_kw = max(lowest_kw, self._battery.soc_range_kw(soc + LEASE_OVERSHOOT, lease_s)[0])
             highest_kw = min(highest_kw, self._battery.soc_range_kw(soc - LEASE_OVERSHOOT, lease_s)[1])
         return lowest_kw, highest_kw
 
 
 class PvTracker(Tracker):
-    def __init__(self, site: Site, name: str, pace: Pace) -> None:
+    def __init__(self, site: Site, name: str, pace: Pace, span: int) -> None:
         self._pv = site.pvs[name]
-        super().__init__(self._pv.rated_kw, pace)
+        super().__init__(self._pv.rated_kw, pace, span, capped=True)
         self._safe_cap_kw = site.safe_pv_caps_kw.get(name, math.inf)
-        # A raised cap takes a while to show.
-        self._caps_kw: deque[float] = deque(maxlen=max(math.ceil(pace.lag_s / pace.cycle_s), 1))
+        self._caps_kw: deque[float] = deque(maxlen=pace.lag_cycles + 1)  # a raised cap takes a while to show
         self._hidden = False
         self._given_kw = 0.0
+
+    def ordered(self, kw: float | None) -> None:
+        super().ordered(None if kw is None or -kw >= self._pv.rated_kw else kw)
+        self._caps_kw.append(self._safe_cap_kw if kw is None else -kw)
 
     def view(self, now: float, reading: Reading) -> PvView:
         kw = 0.0 if reading.asleep else reading.kw or 0.0
         given_kw = max(-kw, 0.0)
-        cap_kw = self._safe_cap_kw if self.order_kw is None else -self.order_kw
-        capped = self.order_kw is not None and cap_kw < self._pv.rated_kw
-        self._follow(now, kw, min(kw + cap_kw, 0.0) if capped else 0.0)
-        self._caps_kw.append(cap_kw)
-
-        lowest_cap_kw = min(self._caps_kw)
-        at_cap = given_kw >= lowest_cap_kw - min(self._tolerance_kw, lowest_cap_kw / 10)
-        rising = self._hidden and len(self._caps_kw) > 1 and given_kw > self._given_kw + self._tolerance_kw
-        self._hidden = (at_cap and lowest_cap_kw < self._pv.rated_kw) or rising
-        self._given_kw = given_kw
-        available_kw = given_kw
+        self._follow(now, kw, reading.age_s)
+        cap_kw = min(self._caps_kw, default=self._safe_cap_kw)
+        at_cap = cap_kw < self._pv.rated_kw and given_kw >= cap_kw - min(self._tolerance_kw, cap_kw / 10)
+        rising = self._hidden and self._pace.lag_cycles > 0 and given_kw > self._given_kw + self._tolerance_kw
+        self._hidden, self._given_kw = (at_cap or rising) and not reading.asleep, given_kw
+        available_kw, hidden = given_kw, self._hidden and not self.ignoring
         if reading.available_kw is not None and math.isfinite(reading.available_kw):
-            available_kw, self._hidden = max(reading.available_kw, given_kw), False
-        self._hidden &= not (reading.asleep or self.ignoring)
-        return PvView(kw, self.order_kw, self.behind, self.ignoring, available_kw, self._hidden)
+            available_kw, hidden = max(reading.available_kw, given_kw), False
+        if not self._pace.exact:
+            self.course = self.response.course(sun_may_rise=self._hidden)
+        return PvView(self.course.slow_kw[0], self.response.reach_kw, self.ignoring, available_kw, hidden)

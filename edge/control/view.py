@@ -11,10 +11,9 @@ CLIMB = 0.1  # of a PV inverter's rating
 
 @dataclass(slots=True)
 class DeviceView:
-    kw: float
-    order_kw: float | None  # the last setpoint
-    behind: bool  # it is not at that setpoint, for now
-    ignoring: bool  # nor is it getting there
+    kw: float  # now, if it is as slow as it may be
+    reach_kw: float  # how far it was seen to move in a cycle; infinite if it always arrived
+    ignoring: bool  # it has long been making no way toward its setpoint
 
 
 @dataclass(slots=True)
@@ -36,43 +35,40 @@ class View:
     site: Site
     time: float
     load_kw: float
-    metered_load_kw: float  # the load if every device's report is true, even one that may be stuck
+    slow_load_kw: float  # the load that goes with the devices' `kw`
     offset_kw: float  # by how much the batteries steadily miss their setpoints
     batteries: dict[str, BatteryView]
     pvs: dict[str, PvView]
+
+    @property
+    def devices(self) -> dict[str, DeviceView]:
+        return {**self.batteries, **self.pvs}
+
+    @property
+    def grid_kw(self) -> float:
+        return self.slow_load_kw + sum(device.kw for device in self.devices.values())
 
     def fleet(self, *, full_sun: bool = False, without: frozenset[str] = frozenset()) -> Fleet:
         """Hidden sun counts as about twice what is seen, so that it is found in a few cycles.
 
         Devices in `without` stay as they are, as part of the load.
         """
-        load_kw = self.metered_load_kw if without else self.load_kw
-        batteries, pvs = {}, {}
-        for name, battery in self.batteries.items():
-            if name in without:
-                load_kw += battery.kw
-            else:
-                batteries[name] = battery.range
-        for name, pv in self.pvs.items():
-            spec = self.site.pvs[name]
-            if name in without:
-                load_kw += pv.kw
-            elif full_sun and spec.curtailable:
-                pvs[name] = PvRange(max(spec.rated_kw, pv.available_kw), True)
-            elif pv.hidden:
-                hoped_kw = min(2 * pv.available_kw + CLIMB * spec.rated_kw, spec.rated_kw)
-                pvs[name] = PvRange(max(hoped_kw, pv.available_kw), True)
-            else:
-                pvs[name] = PvRange(pv.available_kw, spec.curtailable)
+        batteries = {name: battery.range for name, battery in self.batteries.items() if name not in without}
+        pvs = {name: self._pv_range(name, full_sun) for name in self.pvs if name not in without}
+        if not without:
+            return Fleet(self.load_kw, batteries, pvs, self.site.shared_limits)
+        held_kw = {name: device.kw for name, device in self.devices.items() if name in without}
         shared = [
-            limit._replace(max_kw=max(limit.max_kw - abs(self._total_kw(without & {*limit.members})), 0.0))
-            for limit in self.site.shared_limits
+            each._replace(max_kw=max(each.max_kw - abs(sum(held_kw.get(n, 0.0) for n in each.members)), 0.0))
+            for each in self.site.shared_limits
         ]
-        return Fleet(load_kw, batteries, pvs, shared)
+        return Fleet(self.slow_load_kw + sum(held_kw.values()), batteries, pvs, shared)
 
-    @property
-    def devices(self) -> dict[str, DeviceView]:
-        return {**self.batteries, **self.pvs}
-
-    def _total_kw(self, names: frozenset[str]) -> float:
-        return sum(device.kw for name, device in self.devices.items() if name in names) if names else 0.0
+    def _pv_range(self, name: str, full_sun: bool) -> PvRange:
+        pv, spec = self.pvs[name], self.site.pvs[name]
+        hoped_kw = pv.available_kw
+        if full_sun and spec.curtailable:
+            hoped_kw = spec.rated_kw
+        elif pv.hidden:
+            hoped_kw = min(2 * pv.available_kw + CLIMB * spec.rated_kw, spec.rated_kw)
+        return PvRange(max(hoped_kw, pv.available_kw), spec.curtailable)

@@ -79,7 +79,7 @@ class Runtime:
         for name, setpoint in decision.setpoints.items():
             if not self._dry_run:
                 self.workers[name].order(
-                    setpoint, self.controller.pace.lease_s, resend=name in decision.resend
+                    setpoint, self.controller.lease_s(name), resend=name in decision.resend
                 )
             elif self._shown.get(name, "") != setpoint.kw:
                 self._shown[name] = setpoint.kw

@@ -44,7 +44,7 @@ class DeviceWorker:
         self._writes = Backoff(FIRST_RETRY_S, LONGEST_RETRY_S)
         self._wanted: tuple[Setpoint, float] | None = None  # with its lease
         self._written: tuple[float | None, ...] | None = None
-        self._written_at = -math.inf
+        self._renew_at = -math.inf
         self._wake, self._idle = asyncio.Event(), asyncio.Event()
         self._idle.set()
         self._retiring: asyncio.Task[str | None] | None = None
@@ -65,7 +65,7 @@ class DeviceWorker:
         """Called each cycle, so a lease is renewed only while the controller lives."""
         self._wanted = (setpoint, lease_s)
         if resend:
-            self._written_at = -math.inf
+            self._renew_at = -math.inf
         if self._write_is_due():
             self._nudge()
 
@@ -117,19 +117,19 @@ class DeviceWorker:
         if not self._connected:
             await self._bounded(self.adapter.connect(), CONNECT_TIMEOUTS * self._link.timeout)
             self.status, self._connected = self.adapter.status(), True
-            self._written_at = -math.inf  # it may have restarted
+            self._renew_at = -math.inf  # it may have restarted
 
     def _write_is_due(self) -> bool:
         if self._wanted is None or not self._writes.is_ready(now := self._clock()):
             return False
-        setpoint, lease_s = self._wanted
-        if self._written != (setpoint.kw, self._safe_kw) or self._written_at == -math.inf:
+        setpoint = self._wanted[0]
+        if self._written != (setpoint.kw, self._safe_kw) or self._renew_at == -math.inf:
             return True
         # Without a timer there is no lease to renew, and repeating would wear flash.
         renews = setpoint.kw is not None and (
             not self._link.writes_per_day or self.adapter.status().has_timer
         )
-        return renews and now - self._written_at >= lease_s / RENEWALS - 1e-6
+        return renews and now >= self._renew_at - 1e-6
 
     async def _write(self) -> None:
         try:
@@ -143,13 +143,14 @@ class DeviceWorker:
             await self._bounded(call, WRITE_TIMEOUTS * self._link.timeout)
         except Exception as error:
             # Reading goes on: a device that refuses orders still tells its power.
-            self._write_problem, self._written_at = describe(error), -math.inf
+            self._write_problem, self._renew_at = describe(error), -math.inf
             await self._disconnect()
             self._writes.failed(self._clock())
             return
         if self._written != (setpoint.kw, safe_kw):
             self._on_write(self.adapter.name, setpoint)
-        self._written, self._written_at, self._write_problem = (setpoint.kw, safe_kw), sent_at, None
+        self._written, self._write_problem = (setpoint.kw, safe_kw), None
+        self._renew_at = sent_at + lease_s / RENEWALS
         self._writes.succeeded()
 
     async def _disconnect(self) -> None:
