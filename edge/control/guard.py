@@ -110,10 +110,14 @@ class _Guard:
         hidden = [name for name in self._caps if self._view.pvs[name].hidden]
         if fleet.grid_kw + self._unproven_kw(TRUSTED_SUN) > highest_kw:
             fleet.lower_grid_to(highest_kw, self._caps)
-            fleet.lower_grid_to(highest_kw - self._unproven_kw(TRUSTED_SUN), fleet.batteries, stop_kw=0.0)
-            fleet.lower_grid_to(highest_kw - self._unproven_kw(TRUSTED_SUN), fleet.batteries)
+            hoped_kw = {name: fleet.kw[name] for name in hidden}
+            for name in hidden:
+                fleet.place(name, max(hoped_kw[name], -self._proven_kw(name, TRUSTED_SUN)))
+            fleet.lower_grid_to(highest_kw, fleet.batteries, stop_kw=0.0)
+            fleet.lower_grid_to(highest_kw, fleet.batteries)
+            for name, kw in hoped_kw.items():
+                fleet.lower_grid_to(lowest_kw, [name], stop_kw=kw)
             self._blame("import limit")
-            fleet.lift_grid_to(lowest_kw, hidden)
         if fleet.grid_kw < lowest_kw:
             fleet.lift_grid_to(lowest_kw, fleet.batteries, stop_kw=0.0)
             fleet.lift_grid_to(lowest_kw, self._caps)
@@ -122,12 +126,11 @@ class _Guard:
 
     def _unproven_kw(self, trusted: float) -> float:
         """PV power that the setpoints count on, but that nobody has seen."""
-        pvs, specs = self._view.pvs, self._view.site.pvs
-        return sum(
-            max(-self._fleet.kw[name] - pvs[name].available_kw - trusted * specs[name].rated_kw, 0.0)
-            for name in self._caps
-            if pvs[name].hidden
-        )
+        hidden = (name for name in self._caps if self._view.pvs[name].hidden)
+        return sum(max(-self._fleet.kw[name] - self._proven_kw(name, trusted), 0.0) for name in hidden)
+
+    def _proven_kw(self, name: str, trusted: float) -> float:
+        return self._view.pvs[name].available_kw + trusted * self._view.site.pvs[name].rated_kw
 
     def _cap_setpoints(self) -> dict[str, Setpoint]:
         """A cap may lie above a sun that is seen, unless the site exports too much already."""

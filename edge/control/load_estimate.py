@@ -10,8 +10,10 @@ from collections.abc import Sequence
 
 from edge.control.response import Course
 
-DROP_ECHO = 0.2  # of the devices' movement
-NOISE = 0.01  # of the site's scale
+DROP_ECHO = 0.25  # of the worst lag's
+NOISE = 0.005  # of the site's scale
+NARROW = 0.03  # of the site's scale: within so little doubt, the estimate drifts to the middle
+DRIFT = 0.3
 MEMORY = 3.0  # evidence fades as the devices move by this many times the site's scale
 
 
@@ -21,7 +23,6 @@ class LoadEstimate:
         self.slow_kw = 0.0  # the load if every device is at the slow end of what it may have done
         self._scale_kw = scale_kw
         self._echo_kw = [0.0] * (lag_cycles + 1)
-        self._moved_kw = 0.0
         self._ranges_kw: list[tuple[float, float]] = []
 
     def restart(self) -> None:
@@ -40,21 +41,24 @@ class LoadEstimate:
         elif news:
             if len(slow) > 1 and not late:
                 self._weigh(ranges, abs(slow[1] - slow[0]))
-            most_kw = DROP_ECHO * self._moved_kw + NOISE * self._scale_kw
+            most_kw = DROP_ECHO * max(self._echo_kw) + 2 * NOISE * self._scale_kw
             lags = [lag for lag, echo_kw in enumerate(self._echo_kw) if echo_kw <= most_kw]
-            self.kw = _clamp(self.kw, [kw for lag in lags for kw in ranges[lag]])
-            self.slow_kw = _clamp(self.slow_kw, [slow[lag] for lag in lags])
+            self.kw = self._settle(self.kw, [kw for lag in lags for kw in ranges[lag]])
+            self.slow_kw = self._settle(self.slow_kw, [slow[lag] for lag in lags])
         self._ranges_kw = ranges
 
     def _weigh(self, ranges_kw: list[tuple[float, float]], moved_kw: float) -> None:
         kept = math.exp(-moved_kw / (MEMORY * self._scale_kw))
-        self._moved_kw = self._moved_kw * kept + moved_kw
+        noise_kw = NOISE * self._scale_kw
         echoes = [
-            echo_kw * kept + max(new[0] - old[1], old[0] - new[1], 0.0)
+            echo_kw * kept + max(new[0] - old[1], old[0] - new[1], noise_kw)
             for echo_kw, new, old in zip(self._echo_kw, ranges_kw, self._ranges_kw, strict=True)
         ]
         self._echo_kw = [echo_kw - min(echoes) for echo_kw in echoes]
 
-
-def _clamp(kw: float, bounds_kw: list[float]) -> float:
-    return min(max(kw, min(bounds_kw)), max(bounds_kw))
+    def _settle(self, kw: float, bounds_kw: list[float]) -> float:
+        lowest_kw, highest_kw = min(bounds_kw), max(bounds_kw)
+        kw = min(max(kw, lowest_kw), highest_kw)
+        if highest_kw - lowest_kw < NARROW * self._scale_kw:
+            kw += DRIFT * (sum(bounds_kw) / len(bounds_kw) - kw)
+        return kw

@@ -67,7 +67,7 @@ class Response:
     def course(self, sun_may_rise: bool = False) -> Course:
         reports = list(self._reports)
         still = len(reports) > 1 and reports[0] == reports[1]
-        slow = self._replay(reports, self._delays[0], self._step_kw, False)
+        slow = self._replay(reports, self._delays[0], 0.0 if self._late else self._step_kw, False)
         lines = [slow]
         if self.behind and still:  # its report may be frozen
             lines.append([reports[0] + self._gap_kw(reports[0], ago) for ago in range(self._span)])
@@ -77,6 +77,11 @@ class Response:
         if len(lines) == 1:
             return Course(slow, slow, slow)
         return Course(slow, list(map(min, *lines)), list(map(max, *lines)))
+
+    def reach_now_kw(self, slow_kw: float) -> float:
+        """Nothing, while it has shown no sign of its last setpoint."""
+        unmoved = abs(self._reports[0] - self._reports[1]) < self._tolerance_kw / 2
+        return 0.0 if unmoved and abs(self._gap_kw(slow_kw, 0)) > self._tolerance_kw else self.reach_kw
 
     def _gap_kw(self, kw: float, ago: int) -> float:
         order_kw = self._orders[ago]

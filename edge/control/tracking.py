@@ -49,6 +49,9 @@ class Tracker:
     def is_resting(self, now: float, kw: float) -> bool:
         return now < self._rests_until and kw == self._kw
 
+    def _reach_kw(self) -> float:
+        return math.inf if self._pace.exact else self.response.reach_now_kw(self.course.slow_kw[0])
+
     def _follow(self, now: float, kw: float, age_s: float) -> None:
         if self._pace.exact:
             self.course = Course([kw], [kw], [kw])
@@ -105,9 +108,9 @@ class BatteryTracker(Tracker):
         highest_kw = self._soc_range_kw(max(soc, self._reckoned_soc))[1]
         return BatteryView(
             self.course.slow_kw[0],
-            self.response.reach_kw,
+            self._reach_kw(),
             self.ignoring,
-            BatteryState(soc, charge_kw, discharge_kw),
+            BatteryState(self._planning_soc(soc), charge_kw, discharge_kw),
             BatteryRange(max(lowest_kw, -discharge_kw), min(highest_kw, charge_kw)),
         )
 
@@ -123,6 +126,11 @@ class BatteryTracker(Tracker):
         safe_s = math.floor(min(one_second_kw / self.order_kw - self._pace.lag_s, 1e6))
         return min(max(safe_s, self._shortest_lease_s), self._pace.lease_s)
 
+    def _planning_soc(self, soc: float) -> float:
+        """A late report lets the SoC pass its limit by a hair, which no plan should try to undo."""
+        within = min(max(soc, self._battery.soc_min), self._battery.soc_max)
+        return within if abs(within - soc) <= LEASE_OVERSHOOT and not self._pace.exact else soc
+
     def _reckon_soc(self, now: float, soc: float) -> None:
         """A coarse or stuck SoC is carried on from the power. The more cautious of the two counts."""
         flow_kw = max(self.course.lowest_kw[0], self.course.highest_kw[0], key=abs)
@@ -133,7 +141,7 @@ class BatteryTracker(Tracker):
         self._seen_at = now
 
     def _soc_range_kw(self, soc: float) -> tuple[float, float]:
-        lowest_kw, highest_kw = self._battery.soc_range_kw(soc, self._pace.cycle_s + self._pace.lag_s)
+        lowest_kw, highest_kw = self._battery.soc_range_kw(soc, self._pace.cycle_s)
         if self._shortest_lease_s:
             lease_s = self._shortest_lease_s + self._pace.lag_s
             lowest_kw = max(lowest_kw, self._battery.soc_range_kw(soc + LEASE_OVERSHOOT, lease_s)[0])
@@ -167,4 +175,4 @@ class PvTracker(Tracker):
             available_kw, hidden = max(reading.available_kw, given_kw), False
         if not self._pace.exact:
             self.course = self.response.course(sun_may_rise=self._hidden)
-        return PvView(self.course.slow_kw[0], self.response.reach_kw, self.ignoring, available_kw, hidden)
+        return PvView(self.course.slow_kw[0], self._reach_kw(), self.ignoring, available_kw, hidden)
