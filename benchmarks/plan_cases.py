@@ -24,8 +24,8 @@ RULES = {"charge_from_grid": False, "export_from_battery": False}
 
 def office(**changes: object) -> Site:
     """Changes to devices are given by the device's name."""
-    devices = {"battery": BATTERY, "roof": ROOF, "main": {"kind": "meter"}}
-    sections = {"name": "office", "timezone": "Europe/Berlin", "devices": devices}
+    devices: dict[str, object] = {"battery": BATTERY, "roof": ROOF, "main": {"kind": "meter"}}
+    sections: dict[str, object] = {"name": "office", "timezone": "Europe/Berlin", "devices": devices}
     sections["grid"] = {"import_limit_kw": 120, "export_limit_kw": 100}
     for key, value in changes.items():
         (sections if key in Site.model_fields else devices)[key] = value

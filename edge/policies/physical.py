@@ -76,7 +76,8 @@ class PhysicalSearch:
         return solution
 
     def _settle(self, values: Values, solution: Solution, guide: Guide | None = None) -> Solution:
-        for round_ in range(MAX_ROUNDS + 1):
+        # The grid's bounds are soft, so a rule's conflict can outlast the round that fixes every direction.
+        for round_ in range(MAX_ROUNDS + 1 + len(self._inverted)):
             if not self._close_conflicts(values, solution, guide, everywhere=round_ == MAX_ROUNDS):
                 break
             solution = self._solve(values)

@@ -53,12 +53,9 @@ class Storage:
 
     def cost(self, stored: Floats, costs: StepCosts) -> Floats:
         power = self.power(stored)
-        own = power * np.where(power > 0, self.charge_price, -self.discharge_price)
-        return (
-            own
-            + costs.cost(power)
-            + IMPOSSIBLE * ((stored > self.most_stored) | (stored < self.least_stored))
-        )
+        total: Floats = power * np.where(power > 0, self.charge_price, -self.discharge_price)
+        total += IMPOSSIBLE * ((stored > self.most_stored) | (stored < self.least_stored))
+        return total + costs.cost(power)
 
 
 def cheapest_course(storage: Storage, costs: StepCosts) -> Floats:
