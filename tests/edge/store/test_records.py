@@ -1,3 +1,4 @@
+import gc
 import math
 import sqlite3
 import subprocess
@@ -164,6 +165,21 @@ def test_what_waits_for_a_failing_disk_is_bounded_and_keeps_the_newest():
         waiting.absorb(later)
     assert list(waiting.summaries) == list(range(36_000 - 60 * batch.MAX_SUMMARIES // 100, 36_000, 60))
     assert waiting.dropped == 60_000 - batch.MAX_SUMMARIES
+
+
+def test_memory_is_flat_over_30_days(open_store):
+    store, blocks = open_store(), []
+    for day in range(30):
+        for time in range(NOON + day * 86400, NOON + (day + 1) * 86400, 120):
+            store.add_readings(time, {"main": Reading(1.5), "roof": Reading(-1)})
+            store.add_command(time, "roof", Setpoint(-1, "plan"))
+        store.add_plan(time, small_plan())
+        store.remember("day", [day] * 1000)
+        store.flush()
+        if day in (4, 29):
+            gc.collect()
+            blocks.append(sys.getallocatedblocks())
+    assert blocks[1] - blocks[0] < 5000  # 54,000 records were added in between
 
 
 def test_another_process_reads_while_the_store_is_open(open_store, folder):
