@@ -83,15 +83,27 @@ def _printable(value: str) -> str:
     return value
 
 
+def _minute_of_day(value: Any) -> int:
+    match = re.fullmatch(r"(\d\d?):([0-5]\d)", str(value))
+    if not match or (minute := int(match[1]) * 60 + int(match[2])) > 24 * 60:
+        raise ValueError(f"{shown(value)} is not a time of day. Write it as 06:30")
+    return minute
+
+
 def _as_text(value: Any) -> Any:
     return str(value) if type(value) is int else value
 
 
 Duration = Annotated[float, BeforeValidator(parse_duration)]
 Kw = Annotated[float, Field(ge=0, le=1e6), _number("kW")]
+SignedKw = Annotated[float, Field(ge=-1e6, le=1e6), _number("kW")]
 Rating = Annotated[Kw, Field(ge=0.001)]
 Kwh = Annotated[float, Field(ge=0, le=1e7), _number("kWh")]
 Price = Annotated[float, Field(ge=-1e6, le=1e6), _number("the site's currency per kWh")]
 Fraction = Annotated[float, Field(ge=0), _number("parts of 1"), AfterValidator(_not_percent)]
 Name = Annotated[str, Field(max_length=64), BeforeValidator(_as_text), AfterValidator(_printable)]
+Amperes = Annotated[float, Field(ge=0, le=1e5), _number("A")]
+Volts = Annotated[float, Field(ge=50, le=1e5), _number("V")]
+Celsius = Annotated[float, Field(ge=-100, le=1000), _number("°C")]
+TimeOfDay = Annotated[int, BeforeValidator(_minute_of_day)]  # minutes after local midnight
 Port = Annotated[int, Field(ge=1, le=65535, strict=True)]

@@ -2,8 +2,6 @@
 
 from pathlib import Path
 
-import numpy as np
-
 from edge.arrays import Floats
 from edge.policies import BatteryState, Mpc, Policy, SelfConsumption, Situation
 from edge.series.series import Series
@@ -36,7 +34,6 @@ def situation_from_series(
         return series.require(name, start, step_s, steps, site.zone)
 
     load_kw = column("load_kw")
-    pv_kw = column("pv_kw") if site.pvs else np.zeros(steps)
     if site.tariff:
         import_price, export_price = site.tariff.prices(start, step_s, steps, site.zone)
     else:
@@ -45,7 +42,7 @@ def situation_from_series(
         start,
         step_s,
         load_kw,
-        {name: pv_kw * share for name, share in site.pv_shares.items()},
+        {name: column(site.pvs[name].column) * share for name, share in site.pv_shares.items()},
         import_price,
         export_price,
         {

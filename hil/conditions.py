@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import cast, get_args
 
-from edge.site.schema import Grid
 from hil.emulators.base import WireFault
 from hil.plant import Plant
 from hil.scenario import Event, WireFaultName
@@ -29,7 +28,7 @@ class Conditions:
             now.load_kw = now.load_kw if event.load_kw is None else event.load_kw
             now.pv_kw = now.pv_kw if event.pv_kw is None else event.pv_kw
             now.clock_offset_s += (event.clock_forward or 0.0) - (event.clock_back or 0.0)
-            now.grid |= _given(event, *Grid.model_fields)
+            now.grid |= _given(event, "import_limit_kw", "export_limit_kw")
             for key, kw in _given(event, "max_charge_kw", "max_discharge_kw").items():
                 now.battery_limits[event.device, key] = kw
             if event.fault:

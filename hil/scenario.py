@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 from pydantic import Field, field_validator, model_validator
 
 from edge.control.schedule import Mode
-from edge.fields import Duration, FieldError, Fraction, Kw, Name, Price, Spec, format_duration
+from edge.fields import Duration, FieldError, Fraction, Kw, Name, Price, SignedKw, Spec, format_duration
 from hil.plant import Traits
 
 FORMAT_VERSION = 1
@@ -16,7 +16,6 @@ Protocol = Literal["sunspec", "mqtt", "opcua", "direct", "real"]
 WireFaultName = Literal["drop", "delay", "garble", "exception", "offline"]
 DeviceFaultName = Literal["frozen", "deaf", "implausible", "restart"]
 SiteFaultName = Literal["broker_down", "controller_crash", "controller_stop", "solver_fails", "no_prices"]
-SignedKw = Annotated[float, Field(ge=-1e6, le=1e6, strict=True)]
 Count = Annotated[int, Field(ge=0, strict=True)]
 
 

@@ -27,14 +27,17 @@ class Context:
 
 @dataclass(frozen=True, slots=True)
 class Order:
-    """A battery's power, or the most that PV may give (negative), held for `lease_s` unless renewed.
+    """A power, held for `lease_s` unless renewed. For PV, a charger or a curtailable load it is a cap.
 
-    After that, a battery goes back to its own mode (`safe_kw` is None), and PV to the cap `safe_kw`.
+    After that, PV and a charger go to the cap `safe_kw`, and the others to their own mode (None).
+    `Charger.current_at` turns a charger's power into its current; `safe_kw` is on all of its phases.
     """
 
     kw: float
     lease_s: float
     safe_kw: float | None
+    phases: int | None = None  # for a charger that switches: 1, or None for all that it has
+    kvar: float | None = None  # for a device with `max_kva`; positive when it takes reactive power
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,31 +1,49 @@
 """Each kind of device as the site file describes it, with the limits that follow from its ratings."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
+from edge.devices.base import Inverting
+from edge.devices.charger import Charger
+from edge.devices.generator import Generator
 from edge.devices.links import Link
+from edge.devices.loads import CurtailableLoad, DeferrableLoad, ThermostaticLoad
 from edge.devices.signals import Reading
 from edge.fields import Duration, FieldError, Fraction, Kw, Kwh, Price, Rating, Spec
 
+Cost = Annotated[Price, Field(ge=0)]
 Efficiency = Annotated[Fraction, Field(ge=0.3)]
 
 
-class Battery(Spec):
+class Stress(Spec):
+    """What hard use costs a battery, beyond its wear for each kWh."""
+
+    power_cost: Cost = 0.0  # an hour, for each kW²
+    swing_cost: Cost = 0.0  # for each (kW of change from step to step)²
+    cycling_cost: Cost = 0.0  # for each kW of change from step to step
+    depth_cost: Cost = 0.0  # an hour, for each (kWh below `deep_soc`)²
+    deep_soc: Fraction = 0.2
+
+
+class Battery(Inverting):
     """Power is at the AC side, positive when charging."""
 
     kind: Literal["battery"]
     capacity_kwh: Annotated[Kwh, Field(ge=0.001)]
     max_charge_kw: Kw
     max_discharge_kw: Kw
-    charge_efficiency: Efficiency = 0.95
-    discharge_efficiency: Efficiency = 0.95
+    charge_efficiency: Cost = Annotated[Price, Field(ge=0)]
+Efficiency = 0.95
+    discharge_efficiency: Cost = Annotated[Price, Field(ge=0)]
+Efficiency = 0.95
     self_discharge_per_day: Annotated[Fraction, Field(lt=1)] = 0.0
     soc_min: Fraction = 0.1
     soc_max: Fraction = 0.9
     soc_initial: Fraction = 0.5
-    wear_cost_per_kwh: Annotated[Price, Field(ge=0)] = 0.0
-    link: Link | None = None
+    backup_soc: Fraction = 0.0  # it goes below this only in an island
+    wear_cost_per_kwh: Cost = 0.0
+    stress: Stress = Field(default_factory=Stress)
 
     @model_validator(mode="after")
     def _has_room(self) -> Self:
@@ -35,6 +53,8 @@ class Battery(Spec):
                 "Lower soc_min or raise soc_max",
                 "soc_min" if "soc_min" in self.model_fields_set else "soc_max",
             )
+        if self.backup_soc > self.soc_max:
+            raise FieldError(f"is above soc_max ({self.soc_max:g}). Lower it", "backup_soc")
         return self
 
     @property
@@ -68,11 +88,21 @@ class Battery(Spec):
         )
 
 
-class Pv(Spec):
+class Pv(Inverting):
+    column: ClassVar[str] = "pv_kw"  # of a series
+
     kind: Literal["pv"]
     rated_kw: Rating
     curtailable: bool = True
-    link: Link | None = None
+    curtailment_cost: Cost = 0.0  # an hour, for each (kW curtailed)²
+
+
+class Wind(Pv):
+    """It is capped and planned as PV is."""
+
+    column: ClassVar[str] = "wind_kw"
+
+    kind: Literal["wind"]  # type: ignore[assignment]
 
 
 class Meter(Spec):
@@ -84,4 +114,6 @@ class Meter(Spec):
     link: Link | None = None
 
 
-Device = Annotated[Battery | Pv | Meter, Field(discriminator="kind")]
+FlexibleLoad = CurtailableLoad | DeferrableLoad | ThermostaticLoad
+PoweredDevice = Battery | Pv | Wind | Charger | FlexibleLoad | Generator
+Device = Annotated[PoweredDevice | Meter, Field(discriminator="kind")]

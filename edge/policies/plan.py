@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from edge.arrays import Floats
+from edge.policies.needs import Need, Peak, Room
 from edge.site.schema import Site
 
 
@@ -19,7 +20,7 @@ class BatteryState:
 
 @dataclass(frozen=True, slots=True)
 class Situation:
-    """The present state and the forecasts. A battery that is left out is not to be used."""
+    """The present state and the forecasts. A device that is left out is not to be used."""
 
     start: float  # of the first step
     step_s: float
@@ -30,6 +31,19 @@ class Situation:
     batteries: dict[str, BatteryState]
     elapsed_s: float = 0.0  # of the first step
     soc_final: float | None = None  # end at this or more, in place of a worth for what is left
+    needs: dict[str, tuple[Need, ...]] = field(
+        default_factory=dict
+    )  # by charger or deferrable load, in order
+    demand_kw: dict[str, Floats] = field(default_factory=dict)  # what each curtailable load would take
+    rooms: dict[str, Room] = field(default_factory=dict)
+    generating_kw: dict[str, float] = field(default_factory=dict)  # each generator's output now, positive
+    # Each step's limits, where timed ones, a phase or an island narrow the site's own.
+    lowest_grid_kw: Floats | None = None
+    highest_grid_kw: Floats | None = None
+    islanded: bool = False  # the backup reserve is free to use
+    peak: Peak | None = None
+    load_kvar: Floats | None = None
+    earlier_grid_kw: Floats | None = None  # what the last plan had for these steps
 
     def final_soc(self, battery: str) -> float | None:
         own = self.batteries[battery].soc_final if battery in self.batteries else None
@@ -50,6 +64,8 @@ class Plan:
     soc: dict[str, Floats]  # at each step's end
     worth: dict[str, Floats] = field(default_factory=dict)  # of one more stored kWh
     solve_seconds: tuple[float, ...] = ()
+    device_kvar: dict[str, Floats] = field(default_factory=dict)
+    temperature_c: dict[str, Floats] = field(default_factory=dict)  # at each step's end
 
     @property
     def grid_kw(self) -> Floats:

@@ -8,17 +8,21 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import Field, field_validator, model_validator
 
-from edge.devices import Battery, Device, Meter, Pv
+from edge.devices import Battery, Charger, Device, FlexibleLoad, Generator, Load, Meter, PoweredDevice, Pv
 from edge.devices.fleet import SharedLimit
-from edge.fields import Duration, FieldError, Fraction, Kw, Name, Rating, Spec, format_duration, shown
+from edge.fields import Duration, FieldError, Fraction, Name, Rating, Spec, format_duration, shown
+from edge.site.connection import Grid, Panel
+from edge.site.forecasting import Forecasting
+from edge.site.safe_state import safe_charger_kw
 from edge.site.tariff import Tariff
+from edge.site.tiers import PriceTier
 
 FORMAT_VERSION = 1
 MAX_STEPS = 2016
 MAX_DEVICES = 500
 DAY_S = 86400
 
-PolicyName = Literal["mpc", "self_consumption"]
+PolicyName = Literal["mpc", "self_consumption", "price_tiers"]
 
 
 class Horizon(Spec):
@@ -44,24 +48,10 @@ class Horizon(Spec):
         return round(self.length / self.step)
 
 
-class Grid(Spec):
-    """The connection's limits. One that is left out does not bind."""
-
-    import_limit_kw: Kw | None = None
-    export_limit_kw: Kw | None = None
-
-    @cached_property
-    def range_kw(self) -> tuple[float, float]:
-        """The lowest and highest allowed `grid_kw`."""
-        return (
-            -math.inf if self.export_limit_kw is None else -self.export_limit_kw,
-            math.inf if self.import_limit_kw is None else self.import_limit_kw,
-        )
-
-
 class Rules(Spec):
     charge_from_grid: bool = True
     export_from_battery: bool = True
+    battery_to_car: bool = True
 
 
 class Inverter(Spec):
@@ -100,9 +90,12 @@ class Site(Spec):
     rules: Rules = Field(default_factory=Rules)
     tariff: Tariff | None = None
     policy: PolicyName = "mpc"
+    price_tiers: Annotated[tuple[PriceTier, ...], Field(max_length=20)] = ()
+    forecast: Forecasting = Field(default_factory=Forecasting)
     control: Control = Field(default_factory=Control)
     devices: Annotated[dict[Name, Device], Field(max_length=MAX_DEVICES)]
     inverters: dict[Name, Inverter] = Field(default_factory=dict)
+    panels: dict[Name, Panel] = Field(default_factory=dict)
 
     @model_validator(mode="before")
     @classmethod
@@ -147,6 +140,20 @@ class Site(Spec):
                 free.remove(member)
         return self
 
+    @model_validator(mode="after")
+    def _names_lead_somewhere(self) -> Self:
+        for name, device in self.powered.items():
+            if device.panel is not None and device.panel not in self.panels:
+                raise FieldError(
+                    f"there is no panel {device.panel!r}. Add it under panels", "devices", name, "panel"
+                )
+        for index, tier in enumerate(self.price_tiers):
+            if unknown := [name for name in tier.off if name not in self.loads]:
+                raise FieldError(
+                    f"{unknown[0]!r} is not a load. Name loads only", "price_tiers", index, "off"
+                )
+        return self
+
     @cached_property
     def zone(self) -> ZoneInfo:
         return ZoneInfo(self.timezone)
@@ -160,6 +167,23 @@ class Site(Spec):
         return {name: device for name, device in self.devices.items() if isinstance(device, Pv)}
 
     @cached_property
+    def chargers(self) -> dict[str, Charger]:
+        return {name: device for name, device in self.devices.items() if isinstance(device, Charger)}
+
+    @cached_property
+    def loads(self) -> dict[str, FlexibleLoad]:
+        return {name: device for name, device in self.devices.items() if isinstance(device, Load)}
+
+    @cached_property
+    def generators(self) -> dict[str, Generator]:
+        return {name: device for name, device in self.devices.items() if isinstance(device, Generator)}
+
+    @cached_property
+    def powered(self) -> dict[str, PoweredDevice]:
+        """All but the meter."""
+        return {name: device for name, device in self.devices.items() if not isinstance(device, Meter)}
+
+    @cached_property
     def meter(self) -> tuple[str, Meter]:
         return next((name, device) for name, device in self.devices.items() if isinstance(device, Meter))
 
@@ -169,15 +193,19 @@ class Site(Spec):
 
     @cached_property
     def pv_shares(self) -> dict[str, float]:
-        """Each PV inverter's part of the site's PV rating."""
-        total = sum(pv.rated_kw for pv in self.pvs.values())
-        return {name: pv.rated_kw / total for name, pv in self.pvs.items()}
+        """Each PV inverter's part of the site's PV rating, and each turbine's of the wind's."""
+        totals = {
+            kind: sum(pv.rated_kw for pv in self.pvs.values() if pv.kind == kind) for kind in ("pv", "wind")
+        }
+        return {name: pv.rated_kw / totals[pv.kind] for name, pv in self.pvs.items()}
 
     @cached_property
     def scale_kw(self) -> float:
         """The size of the site, against which small powers are judged."""
-        storage = sum(battery.rated_kw for battery in self.batteries.values())
-        return max(storage, sum(pv.rated_kw for pv in self.pvs.values())) or 1.0
+        groups = (self.batteries, self.pvs, self.generators, self.chargers | self.loads)
+        sizes = [sum(device.rated_kw for device in group.values()) for group in groups]
+        sizes[-1] = min(sizes[-1], self.grid.import_limit_kw or math.inf)  # they cannot all run at once
+        return max(sizes) or 1.0
 
     @cached_property
     def safe_pv_caps_kw(self) -> dict[str, float]:
@@ -186,6 +214,13 @@ class Site(Spec):
         fixed_kw = sum(pv.rated_kw for pv in self.pvs.values() if not pv.curtailable)
         room_kw = max(-self.grid.range_kw[0] - fixed_kw, 0.0)
         return {name: kw * min(room_kw / sum(curtailable.values()), 1.0) for name, kw in curtailable.items()}
+
+    @cached_property
+    def safe_kw(self) -> dict[str, float | None]:
+        """For each device that takes orders, its cap with no controller; None is its own mode."""
+        safe_kw: dict[str, float | None] = dict.fromkeys((*self.batteries, *self.loads, *self.generators))
+        safe_kw |= {name: -kw for name, kw in self.safe_pv_caps_kw.items()}
+        return safe_kw | safe_charger_kw(self.chargers, self.grid, self.panels)
 
     def replace(self, **changes: object) -> "Site":
         """A copy with some sections changed. `model_copy` would carry the cached properties along."""

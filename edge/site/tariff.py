@@ -1,31 +1,20 @@
 """A tariff in the site file: flat prices, with other prices for periods of the local day."""
 
-import re
 from datetime import datetime
 from functools import lru_cache
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Literal, Self, get_args
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from edge.arrays import Floats
-from edge.fields import FieldError, Price, Spec, shown
+from edge.fields import FieldError, Price, Spec, TimeOfDay
 
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 _WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
 _DAY_MINUTES = 24 * 60
 MAX_PERIODS = 700  # a price for each quarter hour of a week
-
-
-def _minute_of_day(value: Any) -> int:
-    match = re.fullmatch(r"(\d\d?):([0-5]\d)", str(value))
-    if not match or (minute := int(match[1]) * 60 + int(match[2])) > _DAY_MINUTES:
-        raise ValueError(f"{shown(value)} is not a time of day. Write it as 06:30")
-    return minute
-
-
-TimeOfDay = Annotated[int, BeforeValidator(_minute_of_day)]
 
 
 class Period(Spec):

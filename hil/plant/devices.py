@@ -34,6 +34,8 @@ class PlantDevice:
         self.kw = 0.0  # the truth
         self.report = Reading()  # what its own sensors say
         self.order_kw: float | None = None  # None is its own mode: an idle battery, uncapped PV
+        self.order_phases: int | None = None
+        self.order_kvar: float | None = None
         self.expires_at = math.inf
         self.orders_taken = 0
         self.orders_changed = 0  # a renewal is no change
@@ -41,21 +43,33 @@ class PlantDevice:
         self.frozen = False  # fault: its report stops changing
         self.deaf = False  # fault: it accepts orders and ignores them
         self.scale_error = 1.0  # fault: its measured power is off by this factor
-        self._time = 0.0
+        self.time = 0.0
         self._revert_kw: float | None = None
         self._reports: deque[tuple[float, Reading]] = deque()
         self._random = random.Random(f"{seed} {name}")
 
-    def command(self, kw: float | None, lease_s: float | None = None, revert_kw: float | None = None) -> None:
+    @property
+    def _time(self) -> float:
+        return self.time
+
+    def command(
+        self,
+        kw: float | None,
+        lease_s: float | None = None,
+        revert_kw: float | None = None,
+        *,
+        phases: int | None = None,
+        kvar: float | None = None,
+    ) -> None:
         """Take an order. With a lease, it gives way to `revert_kw` unless it is renewed in time."""
         self.orders_taken += 1
         if kw is not None and self.traits.resolution_kw:
             kw = math.trunc(kw / self.traits.resolution_kw * (1 + 1e-9)) * self.traits.resolution_kw
         self.orders_changed += kw != self.order_kw
         if not self.deaf:
-            self.order_kw = kw
+            self.order_kw, self.order_phases, self.order_kvar = kw, phases, kvar
         self._revert_kw = revert_kw
-        self.expires_at = self._time + lease_s if lease_s and self.traits.has_timer else math.inf
+        self.expires_at = self.time + lease_s if lease_s and self.traits.has_timer else math.inf
 
     def mirror(self, reading: Reading) -> None:
         self.kw = reading.kw or 0.0
@@ -63,22 +77,41 @@ class PlantDevice:
     def power_cycle(self) -> None:
         """It forgets its order, and comes up in the state that it was last told to revert to."""
         self.order_kw, self.expires_at = self._revert_kw, math.inf
+        self.order_phases = self.order_kvar = None
 
     def run_timer(self, time: float) -> None:
-        self._time = time
+        self.time = time
         if time >= self.expires_at:
             self.power_cycle()
 
     def sense(self) -> None:
         reading = self._true_reading()
+        if getattr(self.spec, "max_kva", None):
+            reading = replace(reading, kvar=self.kvar)
         if reading.kw is not None and (self.traits.noise_kw or self.scale_error != 1):
             measured_kw = reading.kw * self.scale_error + self._random.gauss(0, self.traits.noise_kw)
             reading = replace(reading, kw=measured_kw)
-        self._reports.append((self._time, reading))
-        while len(self._reports) > 1 and self._reports[1][0] <= self._time - self.traits.delay + 1e-6:
+        self._reports.append((self.time, reading))
+        while len(self._reports) > 1 and self._reports[1][0] <= self.time - self.traits.delay + 1e-6:
             self._reports.popleft()
         if not self.frozen:
             self.report = self._reports[0][1]
+
+    @property
+    def kvar(self) -> float:
+        """Real power comes first."""
+        most_kvar = math.sqrt(max((getattr(self.spec, "max_kva", None) or 0.0) ** 2 - self.kw**2, 0.0))
+        return min(max(self.order_kvar or 0.0, -most_kvar), most_kvar)
+
+    def respond(self, seconds: float) -> None:
+        """Settle on the power for that long."""
+
+    def store(self, seconds: float) -> None:
+        """Let that power act."""
+
+    def phase_currents_a(self, voltage_v: float) -> dict[str, float]:
+        phases = getattr(self.spec, "phases", ())
+        return {phase: 1000 * self.kw / voltage_v / len(phases) for phase in phases}
 
     def _true_reading(self) -> Reading:
         return Reading(self.kw)
@@ -92,6 +125,19 @@ class PlantDevice:
 
 class PlantMeter(PlantDevice):
     spec: Meter
+    grid_kvar: float | None = None
+    currents_a: tuple[float, float, float] | None = None
+    islanded = False
+    import_limit_kw: float | None = None  # the grid operator's dimming order
+
+    def _true_reading(self) -> Reading:
+        return Reading(
+            self.kw,
+            kvar=self.grid_kvar,
+            currents_a=self.currents_a,
+            islanded=self.islanded,
+            import_limit_kw=self.import_limit_kw,
+        )
 
 
 class PlantBattery(PlantDevice):
