@@ -1,6 +1,7 @@
 """Finds the sub-commands, runs one, and turns errors into messages and exit statuses."""
 
 import argparse
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -14,6 +15,8 @@ from edge.errors import EdgewattError
 def main(argv: Sequence[str] | None = None) -> int:
     # The arrays are small: BLAS threads would only cost memory and start-up time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name must not fail in an ASCII locale
     argv = sys.argv[1:] if argv is None else argv
     arguments = _parser(argv[0] if argv else None).parse_args(argv)
     try:

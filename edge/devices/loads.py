@@ -80,6 +80,6 @@ class ThermostaticLoad(Load):
         return (self.min_c + self.max_c) / 2 if self.initial_c is None else self.initial_c
 
     def drift(self, seconds: float) -> tuple[float, float]:
-        """Over that time: the part of its lead on the ambient that it keeps, and the degrees that 1 kW adds."""
+        """Over that time: the part of its lead on the ambient that stays, and the degrees that 1 kW adds."""
         kept = math.exp(-seconds / self.time_constant)
         return kept, (1 - kept) * self.c_per_kwh * self.time_constant / 3600

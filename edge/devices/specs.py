@@ -33,10 +33,8 @@ class Battery(Inverting):
     capacity_kwh: Annotated[Kwh, Field(ge=0.001)]
     max_charge_kw: Kw
     max_discharge_kw: Kw
-    charge_efficiency: Cost = Annotated[Price, Field(ge=0)]
-Efficiency = 0.95
-    discharge_efficiency: Cost = Annotated[Price, Field(ge=0)]
-Efficiency = 0.95
+    charge_efficiency: Efficiency = 0.95
+    discharge_efficiency: Efficiency = 0.95
     self_discharge_per_day: Annotated[Fraction, Field(lt=1)] = 0.0
     soc_min: Fraction = 0.1
     soc_max: Fraction = 0.9

@@ -25,7 +25,7 @@ class Room:
 
 @dataclass(frozen=True, slots=True)
 class Peak:
-    """The month's highest mean import so far. A new one costs the demand charge, as does any after `resets_at`."""
+    """The month's highest mean import so far. Only what exceeds it costs the demand charge."""
 
     kw: float
     resets_at: float

@@ -1,1 +1,1 @@
-"""The asyncio cycle, its supervision, and the store."""
+"""The asyncio cycle and its supervision."""

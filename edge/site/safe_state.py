@@ -12,7 +12,7 @@ OTHER_LOAD = 0.5  # of the connection is left for what is not controlled
 def safe_charger_kw(
     chargers: Mapping[str, Charger], grid: Grid, panels: Mapping[str, Panel]
 ) -> dict[str, float]:
-    """Stated currents stand. The rest rise together while they fit; one whose least does not fit gets none."""
+    """Stated currents stand. The rest rise together while they fit; one that cannot start gets none."""
     currents_a = {name: charger.safe_current_a or 0.0 for name, charger in chargers.items()}
 
     def fits() -> bool:
