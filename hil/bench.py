@@ -8,7 +8,6 @@ from typing import Self
 
 from edge.devices import Device
 from edge.devices.links import SunSpecLink
-from edge.site.connection import Grid
 from hil.conditions import Conditions
 from hil.judge import Judge
 from hil.mirror import Mirror
@@ -107,9 +106,7 @@ class Bench:
     async def _adapt(self, conditions: Conditions) -> None:
         conditions.apply(self.plant, self._conditions)
         if conditions.grid != self._conditions.grid:
-            grid = Grid(
-                **{key: getattr(self.setup.site.grid, key) for key in Grid.model_fields} | conditions.grid
-            )
+            grid = self.setup.site.grid.replace(**conditions.grid)
             self.plant.site = self.site = self.site.replace(grid=grid)
         self._conditions = conditions
         self.clock.offset_s = conditions.clock_offset_s

@@ -1,6 +1,7 @@
 """Counts breaches of limits from the plant's truth. It knows nothing of what the controller believes."""
 
 import math
+from collections import deque
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
@@ -32,6 +33,7 @@ class Judge:
         self._open: dict[str, Breach] = {}
         self._kept: list[Breach] = []
         self._blind_s = 0.0
+        self._net_kw: deque[float] = deque(maxlen=round(plant.meter.traits.delay / cycle_s) + 1)
 
     @property
     def violations(self) -> list[Breach]:
@@ -53,12 +55,15 @@ class Judge:
         self._blind_s = self._blind_s + seconds if plant.meter.name in faulty else 0.0
         lowest_kw, highest_kw = plant.site.grid.range_kw
         grid_kw = plant.grid_kw
+        self._net_kw.append(plant.load_kw - sum(pv.available_kw for pv in plant.pvs.values()))
         for limit, sign, limit_kw in (("import limit", 1, highest_kw), ("export limit", -1, -lowest_kw)):
             excess_kw = sign * grid_kw - limit_kw
             margin_kw = MARGIN * (limit_kw or plant.site.scale_kw)
             if breach := self._track(limit, excess_kw > margin_kw, time, seconds, excess_kw):
                 relief_kw = self._relief_kw(breach, sign, reach, faulty)
-                self._weigh(breach, excess_kw - relief_kw <= margin_kw / 2, seconds, self._grace_s)
+                # A change of load that the meter has yet to show is nobody's fault.
+                shown = excess_kw - sign * (self._net_kw[-1] - self._net_kw[0]) > margin_kw
+                self._weigh(breach, shown and excess_kw - relief_kw <= margin_kw / 2, seconds, self._grace_s)
         for name, battery in plant.batteries.items():
             self._judge_battery(battery, name not in faulty, time, seconds)
 

@@ -72,7 +72,7 @@ def follow(view: View, aim: Aim) -> dict[str, Setpoint]:
 
 def _setpoints(view: View, aim: Aim, without: frozenset[str]) -> dict[str, Setpoint]:
     fleet = view.fleet(without=without)
-    _dispatch(view.site, fleet, aim)
+    _dispatch(view, fleet, aim)
     for name in fleet.batteries:
         if abs(fleet.kw[name]) < ROUNDING * view.site.scale_kw:
             fleet.kw[name] = 0.0
@@ -82,7 +82,8 @@ def _setpoints(view: View, aim: Aim, without: frozenset[str]) -> dict[str, Setpo
     return setpoints | _caps(view, aim, fleet, without)
 
 
-def _dispatch(site: Site, fleet: Fleet, aim: Aim) -> None:
+def _dispatch(view: View, fleet: Fleet, aim: Aim) -> None:
+    site = view.site
     if aim.offers is None:
         fleet.shift(fleet.batteries, -fleet.grid_kw)
     else:
@@ -92,7 +93,7 @@ def _dispatch(site: Site, fleet: Fleet, aim: Aim) -> None:
         fleet.keep_shared_limits()
         if abs(fleet.grid_kw - aim.net_kw) > 1e-9 * site.scale_kw:
             _share_surprise(site, fleet, aim, offers)
-    fleet.lift_grid_to(aim.curtail_to_kw, fleet.pvs)
+    fleet.lift_grid_to(_curtail_to_kw(view, aim), fleet.pvs)
 
 
 def _share_surprise(site: Site, fleet: Fleet, aim: Aim, offers: dict[str, Offer]) -> None:
@@ -128,6 +129,10 @@ def _break_even_kw(site: Site, fleet: Fleet, aim: Aim, value: float, short: bool
     return level_kw if value > -tie else level_kw - _curtailable_kw(fleet)
 
 
+def _curtail_to_kw(view: View, aim: Aim) -> float:
+    return min(max(aim.curtail_to_kw, view.range_kw[0]), view.range_kw[1])
+
+
 def _curtailable_kw(fleet: Fleet) -> float:
     return sum(fleet.ranges[name][1] - fleet.ranges[name][0] for name in fleet.pvs)
 
@@ -138,12 +143,12 @@ def _caps(view: View, aim: Aim, now: Fleet, without: frozenset[str]) -> dict[str
     rated = {name: site.pvs[name].rated_kw for name in now.pvs if site.pvs[name].curtailable}
     used = {name: -now.kw[name] for name in rated}
     spare_kw = sum(max(rated[name] - used[name], 0.0) for name in rated)
-    if now.grid_kw - spare_kw > aim.curtail_to_kw + SMALL * site.scale_kw:
+    if now.grid_kw - spare_kw > _curtail_to_kw(view, aim) + SMALL * site.scale_kw:
         return {name: Setpoint(-kw, "not curtailed") for name, kw in rated.items()}
 
     sunny = view.fleet(full_sun=True, without=without)
-    _dispatch(site, sunny, aim)
-    extra_kw = sunny.grid_kw - aim.curtail_to_kw + sum(-sunny.kw[name] - used[name] for name in rated)
+    _dispatch(view, sunny, aim)
+    extra_kw = sunny.grid_kw - _curtail_to_kw(view, aim) + sum(-sunny.kw[name] - used[name] for name in rated)
     share = min(max(extra_kw / spare_kw, 0.0), 1.0) if spare_kw else 0.0
     if aim.curtail_to_kw == site.grid.range_kw[0]:
         reason = "capped to keep the export limit"

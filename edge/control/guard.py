@@ -11,10 +11,10 @@ from edge.control.view import View
 from edge.devices import Setpoint
 
 NOTICEABLE = 1e-6  # of the site's scale
-NEAR_BREACH = 0.005  # of the site's scale
 # Of a PV inverter's rating: the hidden sun that is taken on trust, so that it can be found at all.
 TRUSTED_SUN = 0.005
 TRUSTED_SUN_FOR_RULES = 0.05
+RULE_NOISE = 0.003  # of the site's scale
 STALLED = 0.01  # of a device's range, in a cycle
 
 
@@ -59,19 +59,18 @@ class _Guard:
                 highest_kw = max(min(highest_kw, device.kw + device.reach_kw), lowest_kw)
                 fleet.ranges[name] = (lowest_kw, highest_kw)
                 fleet.place(name, self._asked_kw[name])
-        fleet.keep_shared_limits()
         self._before = reached = dict(fleet.kw)
-        lowest_kw, highest_kw = view.site.grid.range_kw
-        margin_kw = NEAR_BREACH * min(view.site.scale_kw, highest_kw or math.inf, -lowest_kw or math.inf)
+        lowest_kw, highest_kw = view.range_kw
+        margin_kw = view.margin_kw
         if (
             not lowest_kw - margin_kw
             <= fleet.grid_kw
             <= highest_kw + margin_kw - self._unproven_kw(TRUSTED_SUN)
         ):
             self._keep_connection_limits()
-            # What is still missing goes to those that move at all: they may be quicker than they were.
+            # What is still missing goes to PV, and to batteries that move at all: they may be quicker now.
             for name, device in view.devices.items():
-                if device.reach_kw > STALLED * (full[name][1] - full[name][0]):
+                if name in view.pvs or device.reach_kw > STALLED * (full[name][1] - full[name][0]):
                     fleet.ranges[name] = full[name]
             self._keep_connection_limits()
 
@@ -98,15 +97,16 @@ class _Guard:
 
     def _keep_rules(self) -> None:
         fleet, rules = self._fleet, self._view.site.rules
-        if not rules.charge_from_grid:
+        noise_kw = RULE_NOISE * self._view.site.scale_kw
+        if not rules.charge_from_grid and fleet.grid_kw + self._unproven_kw(TRUSTED_SUN_FOR_RULES) > noise_kw:
             fleet.lower_grid_to(-self._unproven_kw(TRUSTED_SUN_FOR_RULES), fleet.batteries, stop_kw=0.0)
             self._blame("rule against charging from the grid")
-        if not rules.export_from_battery:
+        if not rules.export_from_battery and fleet.grid_kw < -noise_kw:
             fleet.lift_grid_to(0.0, fleet.batteries, stop_kw=0.0)
             self._blame("rule against exporting from the battery")
 
     def _keep_connection_limits(self) -> None:
-        fleet, (lowest_kw, highest_kw) = self._fleet, self._view.site.grid.range_kw
+        fleet, (lowest_kw, highest_kw) = self._fleet, self._view.range_kw
         hidden = [name for name in self._caps if self._view.pvs[name].hidden]
         if fleet.grid_kw + self._unproven_kw(TRUSTED_SUN) > highest_kw:
             fleet.lower_grid_to(highest_kw, self._caps)
@@ -139,8 +139,8 @@ class _Guard:
         for name in self._caps:
             asked_kw = min(max(-self._asked_kw[name], 0.0), view.site.pvs[name].rated_kw)
             caps_kw[name] = -fleet.kw[name] if name in self._limits else asked_kw
-        lowest_kw = view.site.grid.range_kw[0]
-        breach = view.grid_kw < lowest_kw - NEAR_BREACH * view.site.scale_kw
+        lowest_kw = view.range_kw[0]
+        breach = view.grid_kw < lowest_kw - view.margin_kw
         risky = [name for name in self._caps if breach or view.pvs[name].hidden]
         above_kw = {name: max(caps_kw[name] + fleet.kw[name], 0.0) for name in risky}
         room_kw = max(fleet.grid_kw - lowest_kw, 0.0)

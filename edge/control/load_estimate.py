@@ -29,8 +29,14 @@ class LoadEstimate:
         """For when the set of trusted devices changes. What is known of the lag stays."""
         self._ranges_kw = []
 
-    def update(self, meter_kw: float, late: int, courses: Sequence[Course], *, news: bool) -> None:
-        """`late` is the reading's age in cycles. With no `news`, it only repeats itself."""
+    def update(
+        self, meter_kw: float, late: int, courses: Sequence[Course], *, news: bool, strain: int
+    ) -> None:
+        """`late` is the reading's age in cycles. With no `news`, it only repeats itself.
+
+        `strain` is 1 or -1 while the meter is beyond the import or export limit. Doubt is then no excuse
+        to wait, and the likeliest lags are taken at their word.
+        """
         slow, ranges = [], []
         for ago in range(late, late + len(self._echo_kw)):
             slow.append(meter_kw - sum(each.slow_kw[ago] for each in courses))
@@ -45,6 +51,11 @@ class LoadEstimate:
             lags = [lag for lag, echo_kw in enumerate(self._echo_kw) if echo_kw <= most_kw]
             self.kw = self._settle(self.kw, [kw for lag in lags for kw in ranges[lag]])
             self.slow_kw = self._settle(self.slow_kw, [slow[lag] for lag in lags])
+            if strain:
+                likeliest = [lag for lag in lags if self._echo_kw[lag] <= 2 * NOISE * self._scale_kw]
+                worst = max if strain > 0 else min
+                self.kw = worst(self.kw, *(ranges[lag][strain < 0] for lag in likeliest))
+                self.slow_kw = worst(self.slow_kw, *(slow[lag] for lag in likeliest))
         self._ranges_kw = ranges
 
     def _weigh(self, ranges_kw: list[tuple[float, float]], moved_kw: float) -> None:

@@ -6,12 +6,13 @@ from edge.control.load_estimate import LoadEstimate
 from edge.control.pace import Pace
 from edge.control.tracking import BatteryTracker, PvTracker, Tracker
 from edge.control.trust import MeterWatch, max_age_s, why_absent, why_implausible
-from edge.control.view import View
+from edge.control.view import View, margin_kw
 from edge.devices import Reading, Setpoint, Snapshot
 from edge.site.schema import Site
 
 IGNORING = "it ignores its setpoint"
-STRAIN = 0.005  # of the site's scale, beyond a limit of the connection
+INSIDE = 0.003  # of a limit: room for the noise in readings
+PROBATION_S = 8.0  # a wrong scale looks right whenever the power passes through zero
 MOST_LATE = 30  # cycles: an older reading counts as this old
 
 
@@ -32,6 +33,7 @@ class Observer:
         self._meter = MeterWatch(site, pace.cycle_s)
         self._load = LoadEstimate(pace.lag_cycles, site.scale_kw)
         self._trusted: list[str] = []
+        self._doubts: dict[str, tuple[float, str]] = {}  # until when, and why
 
     @property
     def astray(self) -> list[str]:
@@ -41,7 +43,8 @@ class Observer:
     def observe(self, snapshot: Snapshot, now: float) -> View | None:
         """None if the meter cannot be trusted. `problems` then says why, as for any other device."""
         self.problems = {}
-        if self._is_strained(snapshot.readings.get(self._meter_name)):
+        range_kw = self._range_kw()
+        if strain := self._strain(snapshot.readings.get(self._meter_name), range_kw):
             for tracker in self._trackers.values():
                 tracker.urge(now)
         readings = {name: each for name in self._site.devices if (each := self._checked(name, snapshot, now))}
@@ -64,9 +67,11 @@ class Observer:
             return None
         late = min(int(meter.age_s / self._pace.cycle_s), self._most_late)
         courses = [self._trackers[name].course for name in trusted]
-        self._load.update(meter.kw or 0.0, late, courses, news=self._meter.changed)
+        self._load.update(meter.kw or 0.0, late, courses, news=self._meter.changed, strain=strain)
         offset_kw = sum(self._batteries[name].offset_kw for name in batteries)
-        return View(self._site, snapshot.time, self._load.kw, self._load.slow_kw, offset_kw, batteries, pvs)
+        return View(
+            self._site, snapshot.time, range_kw, self._load.kw, self._load.slow_kw, offset_kw, batteries, pvs
+        )
 
     def ordered(self, setpoints: Mapping[str, Setpoint]) -> None:
         for name, setpoint in setpoints.items():
@@ -76,21 +81,30 @@ class Observer:
         """How long a device's last setpoint may hold without being renewed."""
         return self._batteries[name].lease_s() if name in self._batteries else self._pace.lease_s
 
-    def _is_strained(self, meter: Reading | None) -> bool:
+    def _range_kw(self) -> tuple[float, float]:
         lowest_kw, highest_kw = self._site.grid.range_kw
-        margin_kw = STRAIN * self._site.scale_kw
-        return meter is not None and not lowest_kw - margin_kw <= (meter.kw or 0.0) <= highest_kw + margin_kw
+        kept = 1.0 if self._pace.exact else 1 - INSIDE
+        return kept * lowest_kw, kept * highest_kw
+
+    def _strain(self, meter: Reading | None, range_kw: tuple[float, float]) -> int:
+        margin = margin_kw(self._site, range_kw)
+        kw = (meter.kw or 0.0) if meter else 0.0
+        return (kw > range_kw[1] + margin) - (kw < range_kw[0] - margin)
 
     def _checked(self, name: str, snapshot: Snapshot, now: float) -> Reading | None:
         device, reading = self._site.devices[name], snapshot.readings.get(name)
         problem = why_absent(device, reading, self._max_ages[name])
         if reading and not problem and not self._pace.exact:
-            problem = why_implausible(self._site, device, reading) or self._why_suspect(name, reading, now)
+            problem = self._why_suspect(name, reading, now)
         if problem:
             self.problems[name] = problem
         return None if problem else reading
 
     def _why_suspect(self, name: str, reading: Reading, now: float) -> str | None:
+        if problem := why_implausible(self._site, self._site.devices[name], reading):
+            self._doubts[name] = (now + PROBATION_S, problem)
+        if name in self._doubts and now < self._doubts[name][0]:
+            return self._doubts[name][1]
         if name in self._trackers and self._trackers[name].is_resting(now, reading.kw or 0.0):
             return IGNORING
         if name in self._batteries and self._batteries[name].soc_jumped(now, reading.soc or 0.0):

@@ -159,8 +159,9 @@ class PvTracker(Tracker):
         self._given_kw = 0.0
 
     def ordered(self, kw: float | None) -> None:
-        super().ordered(None if kw is None or -kw >= self._pv.rated_kw else kw)
-        self._caps_kw.append(self._safe_cap_kw if kw is None else -kw)
+        cap_kw = self._safe_cap_kw if kw is None else -kw
+        super().ordered(-cap_kw if cap_kw < self._pv.rated_kw else None)
+        self._caps_kw.append(cap_kw)
 
     def view(self, now: float, reading: Reading) -> PvView:
         kw = 0.0 if reading.asleep else reading.kw or 0.0

@@ -126,8 +126,8 @@ class DeviceWorker:
         if self._written != (setpoint.kw, self._safe_kw) or self._renew_at == -math.inf:
             return True
         # Without a timer there is no lease to renew, and repeating would wear flash.
-        renews = setpoint.kw is not None and (
-            not self._link.writes_per_day or self.adapter.status().has_timer
+        renews = not self._link.writes_per_day or (
+            setpoint.kw is not None and self.adapter.status().has_timer
         )
         return renews and now >= self._renew_at - 1e-6
 

@@ -75,6 +75,10 @@ class Grid(Spec):
         """The lowest and highest `grid_kw` that is ever allowed."""
         return _range_kw(self)
 
+    def replace(self, **changes: Any) -> "Grid":
+        """A copy with other values, unchecked. `model_copy` would carry the cached range along."""
+        return Grid.model_construct(**{key: getattr(self, key) for key in Grid.model_fields} | changes)
+
     def range_during_kw(self, start: float, end: float) -> tuple[float, float]:
         """The same, under every timed limit that touches the time from `start` up to `end`."""
         ranges = [_range_kw(limit) for limit in self.limits if limit.start < end and start < limit.end]
