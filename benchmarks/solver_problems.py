@@ -1,5 +1,7 @@
-"""Seeded sites and situations that try the solver, and the cone problem. Tests use them too."""
+"""Seeded sites and situations that try the solver, the cone problem, and their judge. Tests use them too."""
 
+import contextlib
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,6 +10,8 @@ import numpy as np
 
 from codegen.model import Model
 from codegen.problems.site import site_model
+from codegen.reference import ReferenceSolver
+from edge.errors import SolverError
 from edge.policies import BatteryState, Situation
 from edge.policies.site_parameters import SiteParameters
 from edge.site.schema import Site
@@ -165,3 +169,24 @@ def cone_parameters(values: Parameters) -> Parameters:
     rating = max(np.max(values["battery0_charge_max"]), np.max(values["battery0_discharge_max"]), 0.01)
     reactive_load = 0.48 * np.asarray(values["load"])
     return {**values, "apparent_max": rating, "reactive_load": reactive_load, "reactive_price": 0.1}
+
+
+class Judge:
+    """Finds optima with Clarabel. Where it misses its tolerance, HiGHS or a looser Clarabel is asked."""
+
+    def __init__(self, model: Model) -> None:
+        self.second_opinions = 0
+        self._problem = model.problem
+        tight: dict[str, Any] = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-10)
+        self._first = ReferenceSolver(model, "CLARABEL", warm_start=False, **tight)
+        self._second = ReferenceSolver(
+            model, "HIGHS" if model.problem.is_lp() else "CLARABEL", reuse=False, warm_start=False
+        )
+
+    def optimum(self, values: Parameters) -> float:
+        with contextlib.suppress(SolverError), warnings.catch_warnings(action="ignore"):
+            objective = self._first.solve(values).objective
+            if self._problem.status == cp.OPTIMAL:
+                return objective
+        self.second_opinions += 1
+        return self._second.solve(values).objective

@@ -14,6 +14,7 @@ from filelock import FileLock, Timeout
 from codegen.toolchain import Toolchain
 from edge.errors import InputError
 from edge.solvers import cache
+from edge.solvers.generated import GeneratedSolver
 from edge.solvers.manifest import LIBRARY, Manifest, UnusableSolver, this_machine
 from edge.solvers.structure import SiteStructure
 
@@ -93,7 +94,7 @@ def _build(
             staged.mkdir()
             problem = generate(staged / SOURCE)
             progress("compiling")
-            toolchain.compile(staged / SOURCE, staged / LIBRARY)
+            toolchain.compile(staged / SOURCE, staged / LIBRARY, unrolled=backend == "qocogen")
             features = list(toolchain.features)
             Manifest(backend, toolchain.machine, features, problem.parameters, problem.answer).write(staged)
             _remove(folder)
@@ -105,7 +106,7 @@ def _build(
 
 def _refusal(folder: Path, toolchain: Toolchain) -> UnusableSolver | None:
     try:
-        (Manifest.read_runnable if toolchain.machine == this_machine() else Manifest.read)(folder)
+        (GeneratedSolver if toolchain.machine == this_machine() else Manifest.read)(folder)
     except UnusableSolver as error:
         return error
     return None

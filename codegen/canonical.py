@@ -152,7 +152,8 @@ def _refuse_unsupported(model: Model) -> None:
         raise InputError("The problem is not convex by CVXPY's rules (DCP). Rewrite it until is_dcp() holds.")
     if not problem.is_dcp(dpp=True):
         raise InputError(
-            "The problem is not DPP. Pass each product or quotient of parameters as one parameter."
+            "The problem is not DPP. Pass each product or quotient of parameters as one parameter, "
+            "and write a bound that holds a parameter as a constraint."
         )
     if problem.is_mixed_integer():
         raise InputError("The problem has integer variables. Relax them, or fix them with parameters.")

@@ -3,6 +3,7 @@
 import shutil
 from pathlib import Path
 
+import cvxpy as cp
 import numpy as np
 
 from codegen.canonical import Canonical, canonicalise
@@ -15,6 +16,7 @@ _C = Path(__file__).parent / "c"
 
 
 def write_source(model: Model, backend: str, folder: Path) -> Canonical:
+    model = _digestible(model)
     problem = canonicalise(model)
     folder.mkdir()
     tables = _problem_tables(problem)
@@ -29,6 +31,13 @@ def write_source(model: Model, backend: str, folder: Path) -> Canonical:
     for path in files:
         shutil.copyfile(path, folder / path.name)
     return problem
+
+
+def _digestible(model: Model) -> Model:
+    """cvxpygen fails on an empty constraint and on none, and a repeated one shifts its numbering of duals."""
+    distinct = {each.id: each for each in model.problem.constraints if each.size}
+    constraints = list(distinct.values()) or [cp.Constant(0) <= 1]
+    return Model(cp.Problem(model.problem.objective, constraints), model.duals)
 
 
 def _problem_tables(problem: Canonical) -> Tables:

@@ -4,7 +4,6 @@ import os
 import shlex
 import shutil
 import subprocess
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -56,11 +55,13 @@ class Toolchain:
             )
         return [*words, *OPTIMISE, *(f"-m{feature}" for feature in self.features)]
 
-    def compile(self, source: Path, output: Path, flags: Sequence[str] = ("-shared", "-fPIC")) -> None:
+    def compile(self, source: Path, output: Path, *, unrolled: bool = False) -> None:
         """Compiles every C file beneath `source`. Paths are relative, so the library holds none of ours."""
         includes = sorted({f"-I{path.parent.relative_to(source)}" for path in source.rglob("*.h")})
         files = sorted(str(path.relative_to(source)) for path in source.rglob("*.c"))
-        command = [*self.command(), "-fvisibility=hidden", *includes, *files, *flags]
+        command = [*self.command(), "-fvisibility=hidden", *includes, *files, "-shared", "-fPIC"]
+        if unrolled:  # code with no loops gains nothing from -O3, and takes minutes more to compile
+            command.append("-O2")
         command += ["-lm", "-o", str(output.absolute())]
         result = subprocess.run(
             command, cwd=source, capture_output=True, text=True, errors="replace", check=False

@@ -78,10 +78,10 @@ int32_t ew_solve(void *workspace, const double *parameters, const double *start,
     if (info->bad_parameter >= 0) return EW_BAD_PARAMETER;
     if (start && !ew_all_finite(start, EW_VARIABLES + EW_ROWS)) start = NULL;
 
+    if (!settings) settings = &defaults;
     const int32_t failure =
-        ew_backend_solve(workspace, parameters, start, settings ? *settings : defaults, answer, &info->iterations);
+        ew_backend_solve(workspace, parameters, start, *settings, answer, &info->iterations);
     check(workspace, parameters, answer, info);
-    const int passed =
-        info->primal_residual <= EW_ACCEPTED && info->dual_residual <= EW_ACCEPTED && info->gap <= EW_ACCEPTED;
-    return passed ? EW_SOLVED : failure;
+    const int feasible = info->primal_residual <= EW_ACCEPTED && info->dual_residual <= EW_ACCEPTED;
+    return feasible && info->gap <= EW_ACCEPTED ? EW_SOLVED : failure;
 }

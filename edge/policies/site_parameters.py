@@ -79,14 +79,17 @@ class SiteParameters:
 
     def _add_pv(self) -> None:
         available = {name: self.situation.pv_kw[name] / self.unit_kw for name in self.site.pvs}
-        curtailable = {name: available[name] * pv.curtailable for name, pv in self.site.pvs.items()}
+        # An inverter that draws a little at night has nothing to curtail.
+        curtailable = {
+            name: np.maximum(available[name], 0) * pv.curtailable for name, pv in self.site.pvs.items()
+        }
         for index, (members, max_kw) in enumerate(self.site.shared_limits):
             limit = self.values[f"inverter{index}_max"] = max_kw / self.unit_kw
             # A hybrid inverter clips even PV that takes no orders.
             fixed = [name for name in members if name in available and not self.site.pvs[name].curtailable]
             total = sum(available[name] for name in fixed)
             for name in fixed:
-                curtailable[name] = available[name] * (1 - limit / np.maximum(total, limit))
+                curtailable[name] = np.maximum(available[name], 0) * (1 - limit / np.maximum(total, limit))
         for name in self.site.pvs:
             key = self.names[name]
             self.values[f"{key}_available"] = available[name]
@@ -96,7 +99,10 @@ class SiteParameters:
     def _add_battery(self, name: str, battery: Battery) -> None:
         situation, lengths = self.situation, self._lengths
         steps = len(lengths)
-        state = situation.batteries.get(name) or BatteryState(battery.soc_max, 0.0, 0.0)
+        # One that is not to be used rests clear of its bounds, where it cannot make the problem degenerate.
+        state = situation.batteries.get(name) or BatteryState(
+            (battery.soc_min + battery.soc_max) / 2, 0.0, 0.0
+        )
         capacity = battery.capacity_kwh / self._unit_kwh
         lowest, highest = battery.soc_min * capacity, battery.soc_max * capacity
         retention = battery.retention(situation.step_s)
@@ -146,7 +152,7 @@ class SiteParameters:
 
     def _power_limit(self, rated_kw: float, live_kw: float, tapering: bool) -> Floats:
         """A limit that comes from the SoC passes once the battery moves; any other is taken to last."""
-        limit = np.full(len(self._lengths), live_kw / self.unit_kw)
+        limit = np.full(len(self._lengths), max(live_kw, 0.0) / self.unit_kw)
         if tapering:
             limit[max(int(TAPER_HOLD_S // self.situation.step_s), 1) :] = rated_kw / self.unit_kw
         return limit

@@ -10,8 +10,6 @@
  * to be `centre`, given the gradient's pull toward it, but by no more than `reach`. */
 double ew_bounds_place(ew_kernel *k, double centre, double reach) {
     const double least_pull = centre / reach;
-    double gap = 0;
-    EW_REDUCE(reduction(+ : gap))
     for (int j = 0; j < EW_N; j++) {
         const double lower = k->lower.inverse[j], upper = k->upper.inverse[j], half = (upper - lower) / 2;
         const double down = ew_max(-k->residual[j], 0), up = ew_max(k->residual[j], 0);
@@ -27,9 +25,8 @@ double ew_bounds_place(ew_kernel *k, double centre, double reach) {
         k->upper.slack[j] = to_upper;
         k->lower.dual[j] = centre / to_lower;
         k->upper.dual[j] = centre / to_upper;
-        gap += 2 * centre;
     }
-    return gap;
+    return 2 * EW_N * centre;
 }
 
 /* Also leaves the predictor's right-hand side in `step`. */
@@ -100,11 +97,9 @@ double ew_bounds_move(ew_kernel *k, double primal, double dual) {
     return gap;
 }
 
-/* Leaves the duals of the answer in each side's `step`, and returns the relative dual residual.
+/* Leaves the duals of the answer in each side's `step`, and the dual residual in `scratch`.
  * A fixed variable's duals are whatever balances its gradient. */
-double ew_bounds_dual_error(ew_kernel *k) {
-    double worst = 0;
-    EW_REDUCE(reduction(max : worst))
+void ew_bounds_settle(ew_kernel *k) {
     for (int j = 0; j < EW_N; j++) {
         const int fixed = k->stiffness[j] >= EW_RIGID;
         const double residual = k->residual[j], lower_dual = k->lower.dual[j], upper_dual = k->upper.dual[j];
@@ -112,7 +107,6 @@ double ew_bounds_dual_error(ew_kernel *k) {
         const double upper = fixed ? ew_max(residual, 0) : upper_dual;
         k->lower.step[j] = lower;
         k->upper.step[j] = upper;
-        worst = ew_max(worst, fabs(residual + lower - upper) / (1 + fabs(k->cost[j])));
+        k->scratch[j] = residual + lower - upper;
     }
-    return worst;
 }

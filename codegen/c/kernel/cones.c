@@ -1,4 +1,4 @@
-/* The cones' part of an iteration. Each is {(t, u, v): |(u, v)| <= t}, and each coordinate has its own array. */
+/* The cones' part of an iteration. Each is {(t, u, v): |(u, v)| <= t}, with an array for each coordinate. */
 #include <math.h>
 
 #include "kernel.h"
@@ -19,15 +19,16 @@ static inline void put(double *values, int i, triple a) {
     values[i + 2 * EW_TRIPLES] = a.v;
 }
 
-static inline triple times(double factor, triple a) { return (triple){factor * a.t, factor * a.u, factor * a.v}; }
+static inline triple times(double by, triple a) { return (triple){by * a.t, by * a.u, by * a.v}; }
 static inline triple plus(triple a, triple b) { return (triple){a.t + b.t, a.u + b.u, a.v + b.v}; }
-static inline triple minus(triple a, triple b) { return plus(a, times(-1, b)); }
 static inline triple mirrored(triple a) { return (triple){a.t, -a.u, -a.v}; }
 static inline double dot(triple a, triple b) { return a.t * b.t + a.u * b.u + a.v * b.v; }
 static inline double radius(triple a) { return sqrt(a.u * a.u + a.v * a.v); }
 
 /* The root of t^2 - u^2 - v^2, which rounding must not take to zero. */
-static inline double depth(triple a) { return sqrt(ew_max(a.t - radius(a), 1e-16 * a.t) * (a.t + radius(a))); }
+static inline double depth(triple a) {
+    return sqrt(ew_max(a.t - radius(a), 1e-16 * a.t) * (a.t + radius(a)));
+}
 
 /* The hyperbolic rotation that takes (1, 0, 0) to `w`, which has depth 1. `mirrored(w)` undoes it. */
 static inline triple rotated(triple w, triple a) {
@@ -45,7 +46,9 @@ static inline double rate(triple point, triple step) {
     return (radius(seen) - seen.t) * inverse;
 }
 
-static inline triple inside(triple a, double margin) { return (triple){ew_max(a.t, radius(a) + margin), a.u, a.v}; }
+static inline triple inside(triple a, double margin) {
+    return (triple){ew_max(a.t, radius(a) + margin), a.u, a.v};
+}
 
 double ew_cones_place(ew_kernel *k, double centre, double reach) {
     for (int i = 0; i < EW_TRIPLES; i++) {
@@ -67,33 +70,32 @@ void ew_cones_linearise(ew_kernel *k) {
         w.t = sqrt(1 + w.u * w.u + w.v * w.v);
         k->cones.eta[i] = sqrt(square);
         put(k->cones.w, i, w);
-        put(k->pivot + FIRST, i, times(-square, (triple){2 * w.t * w.t - 1, 2 * w.u * w.u + 1, 2 * w.v * w.v + 1}));
+        const triple diagonal = {2 * w.t * w.t - 1, 2 * w.u * w.u + 1, 2 * w.v * w.v + 1};
+        put(k->pivot + FIRST, i, times(-square, diagonal));
         put(k->couplings, i, times(-2 * square, (triple){w.t * w.u, w.t * w.v, w.u * w.v}));
     }
 }
 
-void ew_cones_add_scaled(const ew_kernel *k, const double *restrict in, double *restrict out) {
+void ew_cones_add_scaled(const ew_kernel *k, double sign, const double *restrict in, double *restrict out) {
     for (int i = 0; i < EW_TRIPLES; i++)
-        put(out, i, plus(get(out, i), scaled(&k->cones, i, scaled(&k->cones, i, get(in, i)))));
+        put(out, i, plus(get(out, i), times(sign, scaled(&k->cones, i, scaled(&k->cones, i, get(in, i))))));
+}
+
+static double fastest(const double *restrict points, const double *restrict steps, double *restrict rates) {
+    double most = 0;
+    for (int i = 0; i < EW_TRIPLES; i++) rates[i] = rate(get(points, i), get(steps, i));
+    EW_REDUCE(reduction(max : most))
+    for (int i = 0; i < EW_TRIPLES; i++) most = ew_max(most, rates[i]);
+    return most;
 }
 
 /* Finds the slacks' steps from the duals': ds = aim - s - W^2 dz. */
 ew_rates ew_cones_complete(ew_kernel *k) {
     ew_cones *cones = &k->cones;
-    double primal = 0, dual = 0;
-    for (int i = 0; i < EW_TRIPLES; i++) {
-        const triple slack = get(cones->slack, i), dz = get(k->step + FIRST, i);
-        const triple ds = minus(minus(get(cones->aim, i), slack), scaled(cones, i, scaled(cones, i, dz)));
-        put(cones->step, i, ds);
-        cones->primal_rate[i] = rate(slack, ds);
-        cones->dual_rate[i] = rate(get(k->point + FIRST, i), dz);
-    }
-    EW_REDUCE(reduction(max : primal, dual))
-    for (int i = 0; i < EW_TRIPLES; i++) {
-        primal = ew_max(primal, cones->primal_rate[i]);
-        dual = ew_max(dual, cones->dual_rate[i]);
-    }
-    return (ew_rates){primal, dual};
+    for (int i = 0; i < 3 * EW_TRIPLES; i++) cones->step[i] = cones->aim[i] - cones->slack[i];
+    ew_cones_add_scaled(k, -1, k->step + FIRST, cones->step);
+    return (ew_rates){fastest(cones->slack, cones->step, cones->rates),
+                      fastest(k->point + FIRST, k->step + FIRST, cones->rates)};
 }
 
 ew_prediction ew_cones_predict(ew_kernel *k) {
@@ -103,18 +105,18 @@ ew_prediction ew_cones_predict(ew_kernel *k) {
                            ew_dot(k->cones.step, k->step + FIRST, 3 * EW_TRIPLES)};
 }
 
-/* Replaces the predictor in `step` by the corrector's right-hand side. In the cone's Jordan algebra,
+/* Expects the predictor in `step`. In the cone's Jordan algebra,
  * with l = W z, the aim is W (l \ (centre - weight (ds / W) o (W dz))). */
 void ew_cones_aim(ew_kernel *k, double centre, double weight) {
     ew_cones *cones = &k->cones;
     for (int i = 0; i < EW_TRIPLES; i++) {
-        const triple l = scaled(cones, i, get(k->point + FIRST, i)), b = scaled(cones, i, get(k->step + FIRST, i));
+        const triple l = scaled(cones, i, get(k->point + FIRST, i));
+        const triple b = scaled(cones, i, get(k->step + FIRST, i));
         const triple a = times(weight, plus(l, b)); /* -ds / W, in the predictor */
         const triple wanted = {centre + dot(a, b), a.t * b.u + b.t * a.u, a.t * b.v + b.t * a.v};
         const double t = dot(mirrored(l), wanted) / (depth(l) * depth(l));
-        const triple aim = scaled(cones, i, (triple){t, (wanted.u - t * l.u) / l.t, (wanted.v - t * l.v) / l.t});
-        put(cones->aim, i, aim);
-        put(k->step + FIRST, i, minus(get(k->residual + FIRST, i), aim));
+        const triple quotient = {t, (wanted.u - t * l.u) / l.t, (wanted.v - t * l.v) / l.t};
+        put(cones->aim, i, scaled(cones, i, quotient));
     }
 }
 

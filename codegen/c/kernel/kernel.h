@@ -57,7 +57,7 @@ typedef struct {
 /* A cone's duals are its rows of y. `eta` and `w` are its Nesterov-Todd scaling. */
 typedef struct {
     ew_per_cone_row slack, step, w, aim;
-    ew_per_cone eta, primal_rate, dual_rate;
+    ew_per_cone eta, rates;
 } ew_cones;
 
 typedef struct {
@@ -91,15 +91,15 @@ typedef struct {
     double first_order, second_order;
 } ew_prediction;
 
-/* Each part of an iteration, for the bounds and for the cones. `centre` is the aim for each product of a slack
- * and its dual, and `weight` that of the predictor's second-order term. `place` and `move` return the gap. */
+/* Each part of an iteration, for the bounds and for the cones. `centre` is the aim for each product of a
+ * slack and its dual. `weight` scales the second-order term. `place` and `move` return the gap. */
 double ew_bounds_place(ew_kernel *k, double centre, double reach);
 void ew_bounds_linearise(ew_kernel *k);
 ew_prediction ew_bounds_predict(const ew_kernel *k);
 void ew_bounds_aim(ew_kernel *k, double centre, double weight);
 ew_rates ew_bounds_complete(ew_kernel *k);
 double ew_bounds_move(ew_kernel *k, double primal, double dual);
-double ew_bounds_dual_error(ew_kernel *k);
+void ew_bounds_settle(ew_kernel *k);
 
 double ew_cones_place(ew_kernel *k, double centre, double reach);
 void ew_cones_linearise(ew_kernel *k);
@@ -108,8 +108,8 @@ void ew_cones_aim(ew_kernel *k, double centre, double weight);
 ew_rates ew_cones_complete(ew_kernel *k);
 double ew_cones_move(ew_kernel *k, double primal);
 
-/* out += W^2 in, over the cones' rows. */
-void ew_cones_add_scaled(const ew_kernel *k, const double *in, double *out);
+/* out += sign * W^2 in, over the cones' rows. */
+void ew_cones_add_scaled(const ew_kernel *k, double sign, const double *in, double *out);
 
 /* out -= [P less its diagonal, A'; A, 0] in */
 void ew_subtract_product(const ew_kernel *k, const double *in, double *out);

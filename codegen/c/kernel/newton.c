@@ -58,7 +58,7 @@ static void eliminate_core(ew_kernel *k, double regularisation) {
 void ew_newton_factor(ew_kernel *k, double regularisation) {
     ew_copy(k->pivot + EW_LEAVES, k->hessian + EW_LEAVES, EW_N - EW_LEAVES);
     ew_clear(k->pivot + EW_N, EW_M);
-    ew_copy(k->couplings, k->given_couplings, EW_COUPLINGS + 1); /* the last is the zero that fill starts from */
+    ew_copy(k->couplings, k->given_couplings, EW_COUPLINGS + 1); /* fill starts from the last, a zero */
     ew_cones_linearise(k);
     eliminate_leaves(k);
     eliminate_core(k, regularisation);
@@ -67,7 +67,8 @@ void ew_newton_factor(ew_kernel *k, double regularisation) {
 static void substitute(ew_kernel *k, double *restrict v) {
     for (int j = 0; j < EW_LEAVES; j++) k->scratch[j] = v[j] * k->inverse[j];
     ew_multiply(ew_leaf_runs, k->leaf, -1, k->scratch, v + EW_N);
-    for (int e = 0; e < EW_FACTOR_ENTRIES; e++) v[ew_entries[e].row] -= k->factor[e] * v[ew_entries[e].column];
+    for (int e = 0; e < EW_FACTOR_ENTRIES; e++)
+        v[ew_entries[e].row] -= k->factor[e] * v[ew_entries[e].column];
     for (int j = EW_LEAVES; j < EW_NODES; j++) v[j] *= k->inverse[j];
     for (int e = EW_FACTOR_ENTRIES; e-- > 0;) v[ew_entries[e].column] -= k->factor[e] * v[ew_entries[e].row];
     ew_multiply_transposed(ew_leaf_runs, k->leaf, -1, v + EW_N, v);
@@ -81,7 +82,7 @@ void ew_newton_solve(ew_kernel *k, int refinements) {
         ew_copy(k->correction, k->wanted, EW_NODES);
         for (int j = 0; j < EW_N; j++) k->correction[j] -= k->hessian[j] * k->step[j];
         ew_subtract_product(k, k->step, k->correction);
-        ew_cones_add_scaled(k, k->step + EW_N + EW_ZERO_ROWS, k->correction + EW_N + EW_ZERO_ROWS);
+        ew_cones_add_scaled(k, 1, k->step + EW_N + EW_ZERO_ROWS, k->correction + EW_N + EW_ZERO_ROWS);
         substitute(k, k->correction);
         for (int j = 0; j < EW_NODES; j++) k->step[j] += k->correction[j];
     }

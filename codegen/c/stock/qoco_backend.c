@@ -41,9 +41,10 @@ int32_t ew_backend_solve(void *workspace, const double *parameters, const double
     chosen.abstol = chosen.reltol = settings.tolerance > 0 ? settings.tolerance : 1e-9;
     if (settings.max_iterations > 0) chosen.max_iters = settings.max_iterations;
     QOCOSolver *solver = malloc(sizeof *solver);
-    if (!solver || qoco_setup(solver, EW_VARIABLES, EW_CONE_ROWS, EW_EQUALITIES, upper_triangle(&p), Canon_Params.c,
-                              matrix(&a, EW_EQUALITIES, Canon_Params.A), EW_EQUALITIES ? Canon_Params.b : NULL,
-                              matrix(&g, EW_CONE_ROWS, Canon_Params.G), Canon_Params.h, EW_INEQUALITIES, EW_CONES,
+    if (!solver || qoco_setup(solver, EW_VARIABLES, EW_CONE_ROWS, EW_EQUALITIES, upper_triangle(&p),
+                              Canon_Params.c, matrix(&a, EW_EQUALITIES, Canon_Params.A),
+                              EW_EQUALITIES ? Canon_Params.b : NULL, matrix(&g, EW_CONE_ROWS, Canon_Params.G),
+                              Canon_Params.h, EW_INEQUALITIES, EW_CONES,
                               EW_CONES ? (QOCOInt *)ew_cone_sizes : NULL, &chosen)) {
         free(solver);
         return EW_FAILED;
