@@ -5,14 +5,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from edge.adapters.base import Order
-from edge.adapters.support import check_order
-from edge.devices import Reading
+from edge.adapters.signals import as_number, to_reading
+from edge.adapters.support import check_order, fit_order
+from edge.devices import Device, Reading
 from edge.devices.links import BaseLink
 from edge.errors import DeviceError
 
 VERSION = 1
-NUMBERS = ("kw", "soc", "max_charge_kw", "max_discharge_kw", "available_kw")
-SIGNALS = (*NUMBERS, "asleep")
 DEFAULT_MAX_AGE_S = 30.0
 
 _SLOWEST_CLOCK = 0.1  # how much slower than ours a device's clock may run
@@ -55,27 +54,28 @@ class Command:
     lease_s: float | None
     safe_kw: float | None
     sent_s: float | None
+    phases: float | None = None
+    kvar: float | None = None
 
     @classmethod
-    def of(cls, order: Order, sent_s: float | None, place: str) -> "Command":
+    def of(cls, order: Order, device: Device, sent_s: float | None, place: str) -> "Command":
         check_order(order, place)
         if sent_s is None:
             raise DeviceError(
                 f"{place}: it does not report its clock, so it could act on a late command. "
                 "Add the clock, as docs/devices.md describes."
             )
-        return cls(order.kw, order.lease_s, order.safe_kw, sent_s)
+        order = fit_order(order, device)
+        return cls(order.kw, order.lease_s, order.safe_kw, sent_s, order.phases, order.kvar)
 
     @classmethod
     def safe_state(cls, safe_kw: float | None) -> "Command":
         return cls(safe_kw, None, safe_kw, None)
 
 
-def as_number(value: object) -> float | None:
-    """None for anything but a finite number."""
-    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e300:
-        return None
-    return float(value)
+def command_length(device: Device) -> int:
+    """Phases and reactive power go only to a device that the site file says can take them."""
+    return 6 if getattr(device, "max_kva", None) or getattr(device, "switches_phases", False) else 4
 
 
 def max_age_of(link: BaseLink) -> float:
@@ -92,12 +92,5 @@ def fresh_reading(signals: Mapping[str, tuple[object, float]], link: BaseLink, p
         raise DeviceError(
             f"{place}: its newest value is {age}. Check that the device runs, or raise the link's max_age."
         )
-    kw, soc, charge_kw, discharge_kw, available_kw = (as_number(fresh.get(name)) for name in NUMBERS)
-    asleep = fresh.get("asleep") is True
-    if kw is not None:
-        kw, age_s = (0.0 - kw if link.invert_power else kw), signals["kw"][1]
-    elif asleep:
-        kw, age_s = 0.0, signals["asleep"][1]
-    else:
-        age_s = 0.0
-    return Reading(kw, soc, charge_kw, discharge_kw, available_kw, asleep, max(age_s, 0.0))
+    dating = "kw" if as_number(fresh.get("kw")) is not None else "asleep" if fresh.get("asleep") else None
+    return to_reading(fresh, link.invert_power, max(signals[dating][1], 0.0) if dating else 0.0)

@@ -17,20 +17,14 @@ from cryptography import x509
 from cryptography.hazmat.primitives.serialization import Encoding
 
 from edge.adapters.base import Adapter, Context, Order, Status
-from edge.adapters.convention import VERSION, Command, DeviceClock, as_number, fresh_reading
+from edge.adapters.convention import VERSION, Command, DeviceClock, command_length, fresh_reading
+from edge.adapters.signals import SIGNALS, as_number
 from edge.adapters.support import cause_of, printable, read_file, read_password, silence
 from edge.devices import Device, Reading
 from edge.devices.links import OpcUaLink, parse_node_id
 from edge.errors import DeviceError
 
-SIGNAL_NODES = {
-    "kw": "PowerKw",
-    "soc": "Soc",
-    "max_charge_kw": "MaxChargeKw",
-    "max_discharge_kw": "MaxDischargeKw",
-    "available_kw": "AvailableKw",
-    "asleep": "Asleep",
-}
+SIGNAL_NODES = {name: name.title().replace("_", "") for name in SIGNALS} | {"kw": "PowerKw"}
 _ABOUT_NODES = ("Version", "Identity", "HasTimer", "ResolutionKw")
 _SERVER_TIME = ua.NodeId(ua.Int32(ObjectIds.Server_ServerStatus_CurrentTime))
 
@@ -111,7 +105,8 @@ class OpcUaAdapter(Adapter):
         return fresh_reading(await self._read_signals(), self._link, self._place)
 
     async def control(self, order: Order) -> None:
-        await self._send(Command.of(order, self._clock.stamp_at(self.context.clock()), self._place))
+        sent_s = self._clock.stamp_at(self.context.clock())
+        await self._send(Command.of(order, self.device, sent_s, self._place))
 
     async def release(self, safe_kw: float | None) -> None:
         await self._send(Command.safe_state(safe_kw))
@@ -136,7 +131,8 @@ class OpcUaAdapter(Adapter):
         async with self._talking("write Command", "Check that this user may write it") as client:
             if "Command" not in self._nodes:
                 raise DeviceError(f"{self._place}: it has no Command. Add it, as docs/devices.md describes.")
-            numbers = [math.nan if number is None else float(number) for number in astuple(command)]
+            fields = astuple(command)[: command_length(self.device)]
+            numbers = [math.nan if number is None else float(number) for number in fields]
             value = ua.DataValue(ua.Variant(numbers, ua.VariantType.Double))
             write = ua.WriteValue(self._nodes["Command"], AttributeIds.Value, Value=value)
             (result,) = await client.uaclient.write(ua.WriteParameters([write]))

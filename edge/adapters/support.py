@@ -4,9 +4,11 @@ import logging
 import math
 import os
 import ssl
+from dataclasses import replace
 from pathlib import Path
 
 from edge.adapters.base import Order
+from edge.devices import Charger, Device, Generator, Load, Pv
 from edge.devices.links import LoginLink
 from edge.errors import DeviceError
 
@@ -35,8 +37,21 @@ def printable(text: str) -> str:
 
 def check_order(order: Order, place: str) -> None:
     """On the wire, NaN or a lease of zero would mean no cap or no end."""
-    if not all(map(math.isfinite, (order.kw, order.lease_s, order.safe_kw or 0))) or order.lease_s <= 0:
+    numbers = (order.kw, order.lease_s, order.safe_kw or 0, order.kvar or 0)
+    if not all(map(math.isfinite, numbers)) or order.lease_s <= 0:
         raise DeviceError(f"{place}: {order} was not sent. It needs finite powers and a lease above zero.")
+
+
+def fit_order(order: Order, device: Device) -> Order:
+    """The nearest order that its kind can hold: a charger is never offered less than its least current."""
+    if isinstance(device, Charger):
+        phases = 1 if order.phases == 1 and device.switches_phases else None
+        if order.kw < 0:
+            return replace(order, kw=max(order.kw, 0.0 - device.max_discharge_kw), phases=None)
+        return replace(order, kw=device.kw_at(device.current_at(order.kw, phases), phases), phases=phases)
+    if isinstance(device, Load):
+        return replace(order, kw=device.level_kw(order.kw))
+    return replace(order, kw=min(order.kw, 0.0)) if isinstance(device, Pv | Generator) else order
 
 
 def read_password(link: LoginLink) -> str | None:

@@ -110,11 +110,36 @@ class LoginLink(BaseLink):
         return self
 
 
-class SunSpecLink(BaseLink):
-    protocol: Literal["sunspec"]
-    host: Host
+class ModbusAddress(BaseLink):
+    """A host, or a serial port."""
+
+    host: Host | None = None
     port: Port = 502
+    framing: Literal["tcp", "rtu"] = "tcp"  # to a host
+    serial: Text | None = None
+    baud: Annotated[int, Field(ge=300, le=1_000_000, strict=True)] = 9600
+    parity: Literal["none", "even", "odd"] = "none"
+    stop_bits: Literal[1, 2] = 1
     unit: Annotated[int, Field(ge=0, le=255, strict=True)] = 1
+
+    @model_validator(mode="after")
+    def _has_one_address(self) -> Self:
+        if not self.host and not self.serial:
+            raise FieldError("is missing. Add it, or `serial` for a serial port", "host")
+        if self.host and self.serial:
+            raise FieldError("host is set too. Keep one of the two", "serial")
+        if self.is_rtu and not self.unit:
+            raise FieldError("0 addresses every device on an RTU bus. Use the device's own, from 1", "unit")
+        return self
+
+    @property
+    def is_rtu(self) -> bool:
+        return self.serial is not None or self.framing == "rtu"
+
+
+class SunSpecLink(ModbusAddress):
+    protocol: Literal["sunspec"]
+    part: Annotated[int, Field(ge=1, le=100, strict=True)] | None = None  # counts common models
     base: Annotated[int, Field(ge=0, le=65530, strict=True)] | None = None
     control_model: Literal[704, 124, 123] | None = None
     invert_setpoint: bool = False  # its WSet is positive when it takes from the site

@@ -6,7 +6,7 @@ from hil.plant import PlantDevice, PlantMeter
 
 def clock_of(device: PlantDevice) -> float:
     """The time by which its revert timer runs."""
-    return device._time
+    return device.time
 
 
 def identity_of(device: PlantDevice) -> str:
@@ -25,5 +25,6 @@ def obey(device: PlantDevice, command: Command) -> str | None:
         if abs(age_s) >= lease_s:  # one from the future was sent before a restart
             return "its lease has run out"
         lease_s -= max(age_s, 0.0)
-    device.command(command.kw, lease_s, command.safe_kw)
+    phases = 1 if command.phases == 1 else None
+    device.command(command.kw, lease_s, command.safe_kw, phases=phases, kvar=command.kvar)
     return None

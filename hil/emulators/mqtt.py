@@ -9,9 +9,10 @@ from urllib.parse import quote
 
 from paho.mqtt.client import MQTTMessage
 
-from edge.adapters.convention import SIGNALS, Command, as_number
+from edge.adapters.convention import Command
 from edge.adapters.mqtt import payloads
 from edge.adapters.mqtt.session import Session
+from edge.adapters.signals import as_number, to_signals
 from edge.devices.links import MqttLink
 from edge.errors import DeviceError
 from hil.broker import Broker
@@ -74,7 +75,8 @@ class _Client:
 
     def _report(self) -> None:
         device = self._device
-        state = {name: getattr(device.report, name) for name in SIGNALS} | {
+        state = {
+            **to_signals(device.report, device.spec.kind),
             "clock_s": clock_of(device),
             "identity": identity_of(device),
             "has_timer": device.traits.has_timer,

@@ -8,25 +8,17 @@ from typing import Any
 from paho.mqtt.client import MQTTMessage
 
 from edge.adapters.base import Adapter, Context, Order, Status
-from edge.adapters.convention import (
-    NUMBERS,
-    SIGNALS,
-    Command,
-    DeviceClock,
-    as_number,
-    fresh_reading,
-    max_age_of,
-)
+from edge.adapters.convention import Command, DeviceClock, command_length, fresh_reading, max_age_of
 from edge.adapters.mqtt import payloads
 from edge.adapters.mqtt.session import Session
+from edge.adapters.signals import FLAGS, NUMBERS, SIGNALS, as_number
 from edge.adapters.support import printable
 from edge.devices import Device, Reading
 from edge.devices.links import MqttLink
 from edge.errors import DeviceError
 
 _TYPES = dict.fromkeys((*NUMBERS, "clock_s", "resolution_kw"), (int, float)) | {
-    "asleep": (bool,),
-    "has_timer": (bool,),
+    **dict.fromkeys((*FLAGS, "has_timer"), (bool,)),
     "identity": (str,),
 }
 
@@ -86,7 +78,8 @@ class MqttAdapter(Adapter):
         return fresh_reading(signals, self._link, self._place)
 
     async def control(self, order: Order) -> None:
-        await self._send(Command.of(order, self._clock.stamp_at(self.context.clock()), self._place))
+        sent_s = self._clock.stamp_at(self.context.clock())
+        await self._send(Command.of(order, self.device, sent_s, self._place))
 
     async def release(self, safe_kw: float | None) -> None:
         await self._send(Command.safe_state(safe_kw))
@@ -94,7 +87,8 @@ class MqttAdapter(Adapter):
     async def _send(self, command: Command) -> None:
         session, topic = self._connected(), self._link.topic
         self._command_id, self._ack = secrets.token_hex(6), None
-        session.publish(f"{topic}/command", payloads.encode({"id": self._command_id, **asdict(command)}))
+        fields = dict(list(asdict(command).items())[: command_length(self.device)])
+        session.publish(f"{topic}/command", payloads.encode({"id": self._command_id, **fields}))
         await session.until(lambda: self._ack, self._link.timeout)
         ack: dict[str, Any] | None = self._ack
         if ack is None:

@@ -1,4 +1,4 @@
-"""A battery, PV inverter or meter that speaks SunSpec."""
+"""A battery, PV inverter, turbine, generator or meter that speaks SunSpec."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -9,20 +9,27 @@ from edge.adapters.modbus import ModbusUnit
 from edge.adapters.sunspec import controls
 from edge.adapters.sunspec.chain import Chain
 from edge.adapters.sunspec.controls import CONTROL_POINTS, RATING_POINTS, Control, Function, Write
+from edge.adapters.sunspec.points import Block
+from edge.adapters.sunspec.reactive import VALUE_POINTS, reactive_writes, takes_reactive
 from edge.adapters.sunspec.readings import Reader, state_of_charge
-from edge.adapters.support import check_order
-from edge.devices import Battery, Device, Meter, Pv, Reading
+from edge.adapters.support import check_order, fit_order
+from edge.devices import Battery, Charger, Device, Generator, Load, Meter, Pv, Reading
 from edge.devices.links import SunSpecLink
-from edge.errors import DeviceError
+from edge.errors import DeviceError, InputError
 
 
 class SunSpecAdapter(Adapter):
     def __init__(self, name: str, device: Device, context: Context) -> None:
         super().__init__(name, device, context)
         assert isinstance(device.link, SunSpecLink)
+        if isinstance(device, Charger | Load):
+            raise InputError(
+                f"devices.{name}.link: SunSpec has no model for a {device.kind}. "
+                "Use the protocol modbus with a profile, or mqtt, opcua or ocpp."
+            )
         self._link = link = device.link
-        self._unit = ModbusUnit(context.connections, link.host, link.port, link.unit, link.timeout)
-        self._address = (link.host.lower(), link.port, link.unit)
+        self._unit = ModbusUnit(context.connections, link)
+        self._address = (self._unit.place.lower(), link.part or 1)
         self._peers: WeakValueDictionary[str, SunSpecAdapter] = context.connections.setdefault(
             "sunspec adapters", WeakValueDictionary()
         )
@@ -32,6 +39,7 @@ class SunSpecAdapter(Adapter):
         self._control: Control | None = None
         self._written: dict[str, int] = {}
         self._own_grid_charging: int | None = None
+        self._sets_reactive = False
         # Until told, assume the safe state that asks most of a timer.
         self._safe_kw = context.safe_kw.get(name, 0.0)
 
@@ -39,6 +47,8 @@ class SunSpecAdapter(Adapter):
         await self.close()
         await self._unit.open()
         chain = await Chain.discover(self._unit, self._link.base)
+        if self._link.part:
+            chain = chain.part(self._link.part)
         hybrid = self._is_hybrid()
         reader = Reader.for_device(self.device, chain, hybrid, -1 if self._link.invert_power else 1)
         self._identity = await chain.identity(reader.power_models[0])
@@ -88,17 +98,37 @@ class SunSpecAdapter(Adapter):
         control = await self._fresh_control()
         if control is None:
             raise self._uncontrollable()
-        if isinstance(self.device, Pv):
-            order = replace(order, kw=min(order.kw, 0.0))
-        await self._write(control, control.hold(order, self._cap_kw(control)))
+        order = fit_order(order, self.device)
+        await self._write(control.block, control.hold(order, self._cap_kw(control)))
+        await self._set_reactive(order.kvar, order.lease_s, control.full_kw)
 
     async def release(self, safe_kw: float | None) -> None:
         self._safe_kw = safe_kw
         control = await self._fresh_control()
         if control:
-            await self._write(control, control.release(self._cap_kw(control)))
+            await self._write(control.block, control.release(self._cap_kw(control)))
+            await self._set_reactive(None, 0.0, control.full_kw)
         elif isinstance(self.device, Pv) and safe_kw is not None and abs(safe_kw) < self.device.rated_kw:
             raise self._uncontrollable()
+
+    async def _set_reactive(self, kvar: float | None, lease_s: float, full_kw: float) -> None:
+        """It follows the real power, which a refusal here must not hold up."""
+        link, (chain, reader) = self._link, self._connected()
+        if not getattr(self.device, "max_kva", None):
+            return
+        if reader.hybrid and kvar is None and not self._sets_reactive:
+            return  # the other half of the inverter may be setting it
+        points = {model: (name,) for model, name in VALUE_POINTS.items()}
+        blocks = await chain.read(chain.select(points | RATING_POINTS))
+        if block := next((blocks[model] for model in VALUE_POINTS if takes_reactive(blocks[model])), None):
+            feed_kvar = None if kvar is None else kvar if link.invert_setpoint else -kvar
+            self._sets_reactive = kvar is not None
+            full_kw = controls.maximum_kw(blocks) or full_kw
+            await self._write(block, reactive_writes(block, feed_kvar, lease_s * link.use_timer, full_kw))
+        elif kvar:
+            raise DeviceError(
+                f"{self._unit.place}: it takes no reactive setpoint by model 704 or 123. Remove its max_kva."
+            )
 
     def _is_hybrid(self) -> bool:
         """A battery and PV at the same unit are one inverter."""
@@ -122,6 +152,8 @@ class SunSpecAdapter(Adapter):
         setpoints = () if hybrid else (controls.WATTS, controls.PERCENT)
         if isinstance(self.device, Battery):
             return (*setpoints, controls.RATES)
+        if isinstance(self.device, Generator):
+            return setpoints
         return (controls.LIMIT, controls.OLD_LIMIT, *setpoints) if isinstance(self.device, Pv) else ()
 
     async def _find_control(self, chain: Chain, hybrid: bool) -> Control | None:
@@ -164,9 +196,8 @@ class SunSpecAdapter(Adapter):
         self._control = control
         return control
 
-    async def _write(self, control: Control, writes: Iterable[Write]) -> None:
+    async def _write(self, block: Block, writes: Iterable[Write]) -> None:
         chain, _ = self._connected()
-        block = control.blocks[control.function.model]
         for raws, is_setting in writes:
             # Read-back alone proves nothing on some devices, and our memory alone misses a restart.
             held = all(self._written.get(name) == raw == block.raw(name) for name, raw in raws.items())

@@ -9,7 +9,8 @@ from edge.errors import DeviceError
 
 BASES = (40000, 0, 50000)
 COMMON = 1
-_MAX_MODELS = 200
+_MAX_MODELS = 100
+_MAX_REPEATS = 32  # of one model in a row, such as the strings of a battery
 
 
 class Span(NamedTuple):
@@ -50,6 +51,17 @@ class Chain:
 
     def __contains__(self, model: int) -> bool:
         return model in self._first
+
+    def parts(self) -> list["Chain"]:
+        """Each common model begins a device, such as the meter behind an inverter."""
+        starts = [index for index, span in enumerate(self.spans) if span.model == COMMON or not index]
+        ends = [*starts[1:], len(self.spans)]
+        return [Chain(self.unit, self.spans[start:end]) for start, end in zip(starts, ends, strict=False)]
+
+    def part(self, number: int) -> "Chain":
+        if number > len(parts := self.parts()):
+            raise DeviceError(f"{self.unit.place}: it has {len(parts)} parts. Lower the link's part.")
+        return parts[number - 1]
 
     def listing(self) -> str:
         return ", ".join(str(span.model) for span in self.spans) or "none"
@@ -112,15 +124,21 @@ class Chain:
 async def _walk(unit: ModbusUnit, address: int) -> list[Span]:
     """Follows the lengths on the wire, which may differ from the published ones."""
     spans: list[Span] = []
-    while address + 2 <= 0x10000 and len(spans) < _MAX_MODELS:
+    while address + 2 <= 0x10000:
         try:
             model, length = await unit.read(address, 2)
         except RefusedError as error:
             if not error.is_permanent:
                 raise
-            break  # some devices have no end marker
-        if model in (END_OF_CHAIN, 0) or address + 2 + length > 0x10000:
-            break
+            return spans  # some devices have no end marker
+        if model in (END_OF_CHAIN, 0):
+            return spans
         spans.append(Span(address, 2 + length, model))
         address += 2 + length
-    return spans
+        repeats = sum(span.model == model for span in spans[-_MAX_REPEATS - 1 :])
+        if len(spans) > _MAX_MODELS or repeats > _MAX_REPEATS:
+            break
+    raise DeviceError(
+        f"{unit.place}: its chain of SunSpec models loops or never ends: it was given up at model number "
+        f"{len(spans)}. Check the link's unit and base, or describe the device in a profile."
+    )

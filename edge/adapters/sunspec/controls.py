@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from edge.adapters.base import Order
-from edge.adapters.sunspec.points import Blocks
+from edge.adapters.sunspec.points import Block, Blocks
 
 # What a control needs to be read, just before it writes: scale factors and ratings may change.
 CONTROL_POINTS = {
@@ -22,6 +22,11 @@ RATING_POINTS = {702: ("WMax", "WMaxRtg"), 121: ("WMax",), 120: ("WRtg",)}
 
 _BOTH_RATE_LIMITS = 0b11
 _FROM_GRID = 1
+
+
+def maximum_kw(blocks: Blocks) -> float | None:
+    ratings = (blocks[model].value(name) for model, names in RATING_POINTS.items() for name in names)
+    return next((watts / 1000 for watts in ratings if watts), None)
 
 
 class Write(NamedTuple):
@@ -65,8 +70,12 @@ class Control:
     use_timer: bool = True
     own_grid_charging: int | None = None  # ChaGriSet as it was found
 
+    @property
+    def block(self) -> Block:
+        return self.blocks[self.function.model]
+
     def has(self, name: str | None) -> bool:
-        return self.blocks[self.function.model].raw(name) is not None
+        return self.block.raw(name) is not None
 
     @property
     def is_implemented(self) -> bool:
@@ -77,7 +86,7 @@ class Control:
     def is_writable(self) -> bool:
         if self.function is RATES and self.blocks[124].value("WChaMax") is None:
             return False
-        scaled = self.blocks[self.function.model].step(self.function.value) is not None
+        scaled = self.block.step(self.function.value) is not None
         return scaled and self.has(self.function.enable)
 
     @property
@@ -85,12 +94,11 @@ class Control:
         """What 100% stands for."""
         if self.function is RATES:
             return (self.blocks[124].value("WChaMax") or 0) / 1000
-        ratings = (self.blocks[model].value(name) for model, names in RATING_POINTS.items() for name in names)
-        return next((watts / 1000 for watts in ratings if watts), self.rated_kw)
+        return maximum_kw(self.blocks) or self.rated_kw
 
     @property
     def resolution_kw(self) -> float:
-        step = self.blocks[self.function.model].step(self.function.value) or 0.0
+        step = self.block.step(self.function.value) or 0.0
         return step / 1000 if self.function is WATTS else step / 100 * self.full_kw
 
     def reverts_to(self, cap_kw: float | None) -> bool:
@@ -135,7 +143,7 @@ class Control:
 
     def _set_power(self, kw: float) -> Iterator[Write]:
         function, raw = self.function, self._raw(kw)
-        if self.blocks[function.model].raw(function.window):
+        if self.block.raw(function.window):
             yield from self._setting(function.window, 0)
         if function is RATES:
             # The rates are limits. Two that meet pin the power, and in one request they never cross.
@@ -159,7 +167,7 @@ class Control:
         return counts if self.function.mode is None else counts * self.feed_sign
 
     def _whole(self) -> int:
-        return round(100 / (self.blocks[self.function.model].step(self.function.value) or 1))
+        return round(100 / (self.block.step(self.function.value) or 1))
 
     def _neutral(self) -> int:
         return self._whole() if self.function.mode is None else 0

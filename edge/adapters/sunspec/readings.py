@@ -1,12 +1,13 @@
 """Which SunSpec points make a `Reading`. Where several models give a value, the first that has it wins."""
 
+import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from edge.adapters.modbus import MAX_READ
 from edge.adapters.sunspec.chain import Chain, Span
 from edge.adapters.sunspec.points import Block, Blocks
-from edge.devices import Battery, Device, Meter, Reading
+from edge.devices import Battery, Device, Generator, Meter, Reading
 from edge.errors import DeviceError
 
 INVERTERS = (701, 103, 102, 101, 113, 112, 111)
@@ -15,7 +16,8 @@ _BANK = 802
 _DC_INPUTS = 160
 _SOC = ((713, "SoC"), (802, "SoC"), (124, "ChaState"))
 
-_INVERTER_POINTS = ("W", "St", "InvSt")
+_INVERTER_POINTS = ("W", "St", "InvSt", "Var", "VAr")
+_METER_POINTS = ("W", "VAR", "AphC")
 _BATTERY_POINTS = {
     713: ("SoC",),
     802: ("SoC", "W", "V", "AChaMax", "ADisChaMax", "WChaRteMax", "WDisChaRteMax"),
@@ -46,7 +48,8 @@ class Reader:
         is_battery = isinstance(device, Battery)
         candidates = METERS if isinstance(device, Meter) else INVERTERS
         models = tuple(model for model in candidates if model in chain)
-        points: dict[int, Iterable[str]] = dict.fromkeys(models, _INVERTER_POINTS)
+        names = _METER_POINTS if isinstance(device, Meter) else _INVERTER_POINTS
+        points: dict[int, Iterable[str]] = dict.fromkeys(models, names)
         if is_battery:
             points |= _BATTERY_POINTS
             models += (_BANK,) * (_BANK in chain)
@@ -67,9 +70,20 @@ class Reader:
         return _BANK in blocks or len(_storage_modules(blocks[_DC_INPUTS])) == 2
 
     def reading(self, blocks: Blocks) -> Reading:
-        kw = _kw(first(blocks[model].value("W") for model in self.power_models), self.sign)
+        kw = _kw(self._first_value(blocks, "W"), self.sign)
         if isinstance(self.device, Meter):
-            return Reading(kw)
+            each_currents = (_currents_a(blocks[model], self.sign) for model in self.power_models)
+            kvar = _kw(self._first_value(blocks, "VAR"), self.sign)
+            return Reading(kw, kvar=kvar, currents_a=next(filter(None, each_currents), None))
+        reading = self._inverter_reading(blocks, kw)
+        if not getattr(self.device, "max_kva", None):
+            return reading
+        return replace(reading, kvar=_kw(self._first_value(blocks, "Var", "VAr"), -self.sign))
+
+    def _first_value(self, blocks: Blocks, *names: str) -> float | None:
+        return first(blocks[model].value(name) for model in self.power_models for name in names)
+
+    def _inverter_reading(self, blocks: Blocks, kw: float | None) -> Reading:
         states = (_state(blocks[model]) for model in self.power_models if model != _BANK)
         state = first(states)
         if isinstance(self.device, Battery):
@@ -78,6 +92,8 @@ class Reader:
             elif kw is None and (state == _SLEEPING or state in _RESTING):
                 kw = 0.0
             return Reading(_kw(kw, -1, 1), state_of_charge(blocks), *_limits_kw(blocks))
+        if isinstance(self.device, Generator):
+            return Reading(0.0 if kw is None and state in (_SLEEPING, *_RESTING) else _kw(kw, -1, 1))
         # At night some inverters implement neither their power nor their state.
         if state == _SLEEPING or (state in _RESTING and (kw or 0) <= 0) or (state is None and kw is None):
             return Reading(0.0, asleep=True)
@@ -101,6 +117,19 @@ def state_of_charge(blocks: Blocks) -> float | None:
 
 def _kw(power: float | None, sign: int = 1, per_kw: int = 1000) -> float | None:
     return None if power is None else sign * power / per_kw + 0.0  # never -0.0
+
+
+def _currents_a(meter: Block, sign: int) -> tuple[float, float, float] | None:
+    """Most meters give a current's size alone, so it takes its direction from its phase's power."""
+    currents = []
+    for phase in "ABC":
+        amperes, watts = meter.value(f"Aph{phase}"), meter.value(f"Wph{phase}")
+        if amperes is None and phase in {1: "BC", 2: "C"}.get(meter.model % 10, ""):
+            amperes = 0.0  # a meter of one or two phases
+        if amperes is None:
+            return None
+        currents.append(math.copysign(amperes, sign * watts) + 0.0 if watts else abs(amperes))
+    return currents[0], currents[1], currents[2]
 
 
 def _state(inverter: Block) -> float | None:

@@ -14,8 +14,9 @@ from asyncua.server.server import Server
 from asyncua.ua.attribute_ids import AttributeIds
 from asyncua.ua.status_codes import StatusCodes
 
-from edge.adapters.convention import VERSION, Command, as_number
+from edge.adapters.convention import VERSION, Command, command_length
 from edge.adapters.opcua import SIGNAL_NODES
+from edge.adapters.signals import FLAGS, as_number, to_signals
 from edge.devices.links import OpcUaLink
 from hil.emulators.base import Emulator, WireFault
 from hil.emulators.commands import clock_of, identity_of, obey
@@ -24,14 +25,8 @@ from hil.emulators.ports import Port
 from hil.emulators.wire import Wire
 from hil.plant import PlantDevice
 
-_SIGNALS = {
-    "battery": ("kw", "soc", "max_charge_kw", "max_discharge_kw"),
-    "pv": ("kw", "available_kw", "asleep"),
-    "meter": ("kw",),
-}
 _OURS = 1  # the index of our namespace
 _FRAME_HEADER = 8
-_COMMAND_LENGTH = 4
 
 
 def _status(name: str) -> ua.StatusCode:
@@ -115,7 +110,9 @@ class _DeviceServer:
                 SecurityPolicyNone, ua.MessageSecurityMode.None_, None, None, SimpleRoleRuleset()
             )
         ]
-        self._signals = {name: self._child(SIGNAL_NODES[name]) for name in _SIGNALS[device.spec.kind]}
+        signals = to_signals(device.report, device.spec.kind)
+        self._signals = {name: self._child(SIGNAL_NODES[name]) for name in signals}
+        self._command_length = command_length(device.spec)
         self._clock, self._command = self._child("ClockS"), self._child("Command")
         self._add_nodes(AddressSpace(self.internals))
 
@@ -136,9 +133,9 @@ class _DeviceServer:
             "HasTimer": ua.Variant(device.traits.has_timer),
             "ResolutionKw": ua.Variant(float(device.traits.resolution_kw)),
             "ClockS": ua.Variant(0.0),
-        } | {SIGNAL_NODES[name]: ua.Variant(False if name == "asleep" else 0.0) for name in self._signals}
+        } | {SIGNAL_NODES[name]: ua.Variant(False if name in FLAGS else 0.0) for name in self._signals}
         if device.spec.kind != "meter":
-            variables["Command"] = ua.Variant([math.nan] * _COMMAND_LENGTH)
+            variables["Command"] = ua.Variant([math.nan] * self._command_length)
         for name, value in variables.items():
             space.add_variable(self._child(name), name, _node(device.name), value, writable=name == "Command")
 
@@ -162,8 +159,8 @@ class _DeviceServer:
         await asyncio.gather(*self.closing)
 
     async def publish(self) -> None:
-        report = self._device.report
-        values = [(node, getattr(report, name)) for name, node in self._signals.items()]
+        report = to_signals(self._device.report, self._device.spec.kind)
+        values = [(node, report[name]) for name, node in self._signals.items()]
         for node, value in (*values, (self._clock, clock_of(self._device))):
             if value is None:
                 data = ua.DataValue(StatusCode=_status("BadNoData"))
@@ -180,7 +177,10 @@ class _DeviceServer:
         if item.NodeId != self._command or item.AttributeId != AttributeIds.Value:
             return "BadNotWritable"
         numbers = item.Value.Value.Value if item.Value.Value else None
-        if not isinstance(numbers, list) or [type(each) for each in numbers] != [float] * _COMMAND_LENGTH:
+        if (
+            not isinstance(numbers, list)
+            or [type(each) for each in numbers] != [float] * self._command_length
+        ):
             return "BadTypeMismatch"
         return "BadInvalidArgument" if obey(self._device, Command(*map(as_number, numbers))) else "Good"
 

@@ -4,8 +4,11 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
 
-from edge.devices import Battery, Meter
+from edge.adapters.signals import role_of
+from edge.devices import Meter, Pv
+from edge.errors import InputError
 from hil.emulators.commands import clock_of
+from hil.emulators.sunspec.reactive import Reactive
 from hil.emulators.sunspec.registers import Registers
 from hil.plant import PlantDevice
 
@@ -16,9 +19,10 @@ MODELS: Mapping[Family, Mapping[str, tuple[int, ...]]] = {
     "100": {"battery": (103, 124, 802), "pv": (103, 122, 121, 123), "meter": (203,)},
     "float": {"battery": (113, 124, 802), "pv": (113, 122, 121, 123), "meter": (213,)},
 }
+_GENERATOR_MODELS = (701, 702, 704)  # the older families have no setpoint
 ILLEGAL_ADDRESS, ILLEGAL_VALUE = 2, 3
 
-_BANK_VOLTS = 500
+_BANK_VOLTS, _PHASE_VOLTS = 500, 230
 
 
 class _Function(NamedTuple):
@@ -51,13 +55,22 @@ class SunSpecDevice:
     def __init__(self, device: PlantDevice, family: Family) -> None:
         self._device = device
         spec = device.spec
-        self.registers = Registers((1, *MODELS[family][spec.kind]))
+        models = _GENERATOR_MODELS if spec.kind == "generator" else MODELS[family].get(role_of(spec.kind))
+        if models is None:
+            raise InputError(f"{device.name}: SunSpec has no model for a {spec.kind}. Use modbus.")
+        has_reactive = bool(getattr(spec, "max_kva", None))
+        if has_reactive and 124 in models:
+            models = (*models, 123)
+        self.registers = Registers((1, *models))
+        self._reactive: Reactive | None = None
         self.registers.set(1, Mn="edgewatt", Md=f"emulated {spec.kind}", SN=device.name)
         self._function: _Function | None = None
         if not isinstance(spec, Meter):
-            functions = (_SETPOINT, _RATES) if isinstance(spec, Battery) else (_LIMIT, _OLD_LIMIT)
+            functions = (_LIMIT, _OLD_LIMIT) if isinstance(spec, Pv) else (_SETPOINT, _RATES)
             self._function = next(each for each in functions if each.model in self.registers)
             self._set_up(self._function, spec.rated_kw)
+            if has_reactive:
+                self._reactive = Reactive(self.registers, self._full_w)
         self._last_order: tuple[object, ...] = ()
         self._left_as = (device.order_kw, device.expires_at)
         self.publish()
@@ -96,11 +109,13 @@ class SunSpecDevice:
     def publish(self) -> None:
         registers, report = self.registers, self._device.report
         self._last_order = ()
-        watts = _scaled(report.kw, 1000)
+        watts, var = _scaled(report.kw, 1000), _scaled(report.kvar, 1000)
         if self._function is None:
-            for model in (203, 213):
-                registers.measure(model, W=watts)
+            self._publish_meter(watts, var)
             return
+        registers.measure(701, Var=_scaled(var, -1))
+        for model in (103, 113):
+            registers.measure(model, VAr=_scaled(var, -1))
         feed_w = _scaled(watts, -1)
         for model in (701, 103, 113):
             registers.measure(model, W=feed_w)
@@ -121,6 +136,15 @@ class SunSpecDevice:
             amperes = [_scaled(limit, 1 / _BANK_VOLTS) for limit in (charge_w, discharge_w)]
             registers.measure(802, AChaMax=amperes[0], ADisChaMax=amperes[1])
 
+    def _publish_meter(self, watts: float | None, var: float | None) -> None:
+        """Currents have no sign, as in most meters: the powers of the phases give their direction."""
+        phases = dict(zip("ABC", self._device.report.currents_a or (None,) * 3, strict=True))
+        powers = {f"Wph{name}": _scaled(amperes, _PHASE_VOLTS) for name, amperes in phases.items()}
+        sizes = {f"Aph{name}": amperes and abs(amperes) for name, amperes in phases.items()}
+        for model in (203, 213):
+            for values in ({"W": watts} | powers, {"VAR": var}, sizes):
+                self.registers.measure(model, **values)
+
     def read(self, address: int, count: int) -> Sequence[int] | None:
         self._follow_reversion()
         return self.registers.read(address, count)
@@ -131,6 +155,10 @@ class SunSpecDevice:
         function, raws = self._function, self.registers.parse_write(address, words)
         if function is None or raws is None:
             return ILLEGAL_ADDRESS
+        if self._reactive and self._reactive.write(raws):
+            if not self._device.deaf:
+                self._device.order_kvar = self._reactive.kvar
+            return None
         names = {name for _, name in raws}
         controls = {function.enable, function.timer, *function.values, *function.reverts.values()}
         if not names <= controls:
@@ -159,7 +187,7 @@ class SunSpecDevice:
         # A value and then its enable point are one order, not two.
         if (*order, clock_of(device)) != self._last_order:
             self._last_order = (*order, clock_of(device))
-            device.command(*order)
+            device.command(*order, kvar=self._reactive.kvar if self._reactive else None)
         self._left_as = (device.order_kw, device.expires_at)
 
     def _order_kw(self, function: _Function, instead: Mapping[str, str]) -> float | None:
@@ -186,6 +214,8 @@ class SunSpecDevice:
             raws = {name: self.registers.raw(function.model, each) for name, each in function.reverts.items()}
             implemented = {name: raw for name, raw in raws.items() if raw is not None}
             self.registers.set(function.model, **({function.enable: 0} | implemented))
+            if self._reactive:
+                self._reactive.disable()
 
 
 def _scaled(value: float | None, factor: float) -> float | None:

@@ -7,6 +7,7 @@ from pytest import approx
 
 from edge.adapters.base import Order
 from edge.adapters.modbus import ModbusUnit
+from edge.devices.links import ModbusAddress
 from edge.errors import DeviceError
 from hil.emulators.base import WireFault
 from tests.hil.emulators.rig import DEVICES, eventually, running
@@ -42,7 +43,8 @@ async def scripted(answer, timeout=10):
 
     async with await asyncio.start_server(serve, "127.0.0.1", 0) as server:
         connections, port = {}, server.sockets[0].getsockname()[1]
-        units = [ModbusUnit(connections, "127.0.0.1", port, unit, timeout) for unit in (1, 2)]
+        links = [ModbusAddress(host="127.0.0.1", port=port, unit=n, timeout=f"{timeout}s") for n in (1, 2)]
+        units = [ModbusUnit(connections, link) for link in links]
         await asyncio.gather(*(unit.open() for unit in units))
         yield *units, writers
         for unit in units:

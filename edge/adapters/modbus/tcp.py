@@ -8,19 +8,11 @@ and still gets its reply, by transaction id.
 import asyncio
 import socket
 import struct
-from collections.abc import Hashable, Sequence
 from contextlib import suppress
-from typing import Any, cast
 
-from pymodbus import ExceptionResponse, ModbusException
 from pymodbus.framer import FramerSocket
 from pymodbus.pdu import DecodePDU, ModbusPDU
-from pymodbus.pdu.register_message import ReadHoldingRegistersRequest, WriteMultipleRegistersRequest
 
-from edge.adapters.support import cause_of, silence
-from edge.errors import DeviceError
-
-MAX_READ = 125
 _MAX_FRAME = 260
 _HEADER = 6
 _RESET = struct.pack("ii", 1, 0)
@@ -28,28 +20,8 @@ _RESET = struct.pack("ii", 1, 0)
 _LONGEST_TURN = 0.25
 _SILENT_TURN = 0.05
 
-_EXCEPTIONS = {
-    1: "illegal function",
-    2: "illegal address",
-    3: "illegal value",
-    4: "device failure",
-    6: "busy",
-    10: "no path through the gateway",
-    11: "the unit behind the gateway is silent",
-}
 
-silence("pymodbus")
-
-
-class RefusedError(DeviceError):
-    """The device answered with a Modbus exception."""
-
-    def __init__(self, message: str, code: int) -> None:
-        super().__init__(message)
-        self.is_permanent = code in (1, 2, 3)
-
-
-class _Connection(asyncio.Protocol):
+class TcpConnection(asyncio.Protocol):
     """One socket. Once it is lost it stays so, and every unit learns its device anew on the next."""
 
     def __init__(self, host: str, port: int) -> None:
@@ -153,85 +125,3 @@ class _Connection(asyncio.Protocol):
             raise ConnectionError(self.lost)
         self._silent.discard(unit)
         return body
-
-
-class ModbusUnit:
-    """The holding registers of one unit."""
-
-    def __init__(
-        self, connections: dict[Hashable, Any], host: str, port: int, unit: int, timeout: float
-    ) -> None:
-        self.place = f"{host}:{port} unit {unit}"
-        self._connections = connections
-        self._key = ("modbus", host.lower(), port)
-        self._unit = unit
-        self._timeout = timeout
-        self._connection: _Connection | None = None
-
-    @property
-    def is_open(self) -> bool:
-        return self._connection is not None and not self._connection.lost
-
-    async def open(self) -> None:
-        self.close()
-        connection = self._connections.get(self._key)
-        if connection is None or connection.lost:
-            connection = self._connections[self._key] = _Connection(*self._key[1:])
-        connection.units.append(self._unit)
-        self._connection = connection
-        try:
-            async with asyncio.timeout(self._timeout):
-                await connection.open()
-        except OSError as error:
-            self.close()
-            raise DeviceError(
-                f"{self.place}: cannot connect: {cause_of(error)}. "
-                "Check host and port, and that Modbus TCP is switched on in the device."
-            ) from None
-
-    def close(self) -> None:
-        connection, self._connection = self._connection, None
-        if connection:
-            connection.units.remove(self._unit)
-            if not connection.units:
-                connection.drop("it is closed")
-                if self._connections.get(self._key) is connection:
-                    del self._connections[self._key]
-
-    async def read(self, address: int, count: int) -> Sequence[int]:
-        request = ReadHoldingRegistersRequest(self._unit, address=address, count=count)
-        reply = await self._exchange(request, f"read {count} registers at {address}", "Check the link's unit")
-        if len(reply.registers) != count:
-            raise self._corrupt()
-        return reply.registers
-
-    async def write(self, address: int, registers: Sequence[int], what: str) -> None:
-        """Always by function 16: every SunSpec device must have it, and some lack function 6."""
-        request = WriteMultipleRegistersRequest(self._unit, address=address, registers=registers)
-        remedy = "Allow control over Modbus in the device's settings"
-        reply = await self._exchange(request, f"write {what} at {address}", remedy)
-        if (reply.address, reply.count) != (address, len(registers)):
-            raise self._corrupt()
-
-    async def _exchange(self, request: ModbusPDU, action: str, remedy: str) -> ModbusPDU:
-        if self._connection is None:
-            raise DeviceError(f"{self.place}: not connected.")
-        try:
-            reply = await self._connection.exchange(request, self._timeout)
-        except OSError as error:
-            raise DeviceError(
-                f"{self.place}: cannot {action}: {cause_of(error)}. "
-                "Check the cable and the unit, and that no other client holds the device."
-            ) from None
-        except ModbusException:
-            raise self._corrupt() from None
-        if reply.function_code == request.function_code | 0x80:
-            code = cast(ExceptionResponse, reply).exception_code
-            cause = f"{_EXCEPTIONS.get(code, 'unknown cause')} (Modbus exception {code})"
-            raise RefusedError(f"{self.place}: refused to {action}: {cause}. {remedy}.", code)
-        if reply.function_code != request.function_code:
-            raise self._corrupt()
-        return reply
-
-    def _corrupt(self) -> DeviceError:
-        return DeviceError(f"{self.place}: its answer is corrupt. Check the wiring and any gateway.")
