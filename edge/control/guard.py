@@ -108,7 +108,7 @@ class _Guard:
     def _keep_connection_limits(self) -> None:
         fleet, (lowest_kw, highest_kw) = self._fleet, self._view.range_kw
         hidden = [name for name in self._caps if self._view.pvs[name].hidden]
-        if fleet.grid_kw + self._unproven_kw(TRUSTED_SUN) > highest_kw:
+        if fleet.grid_kw + self._unproven_kw(TRUSTED_SUN) > highest_kw + self._view.margin_kw:
             fleet.lower_grid_to(highest_kw, self._caps)
             hoped_kw = {name: fleet.kw[name] for name in hidden}
             for name in hidden:
@@ -118,7 +118,7 @@ class _Guard:
             for name, kw in hoped_kw.items():
                 fleet.lower_grid_to(lowest_kw, [name], stop_kw=kw)
             self._blame("import limit")
-        if fleet.grid_kw < lowest_kw:
+        if fleet.grid_kw < lowest_kw - self._view.margin_kw:
             fleet.lift_grid_to(lowest_kw, fleet.batteries, stop_kw=0.0)
             fleet.lift_grid_to(lowest_kw, self._caps)
             fleet.lift_grid_to(lowest_kw, fleet.batteries)
@@ -133,18 +133,18 @@ class _Guard:
         return self._view.pvs[name].available_kw + trusted * self._view.site.pvs[name].rated_kw
 
     def _cap_setpoints(self) -> dict[str, Setpoint]:
-        """A cap may lie above a sun that is seen, unless the site exports too much already."""
+        """A cap may lie above a sun that is seen, unless the site keeps exporting too much."""
         view, fleet = self._view, self._fleet
         caps_kw = {}
         for name in self._caps:
             asked_kw = min(max(-self._asked_kw[name], 0.0), view.site.pvs[name].rated_kw)
             caps_kw[name] = -fleet.kw[name] if name in self._limits else asked_kw
         lowest_kw = view.range_kw[0]
-        breach = view.grid_kw < lowest_kw - view.margin_kw
+        breach = view.strained > 1 and view.grid_kw < lowest_kw - view.margin_kw
         risky = [name for name in self._caps if breach or view.pvs[name].hidden]
         above_kw = {name: max(caps_kw[name] + fleet.kw[name], 0.0) for name in risky}
         room_kw = max(fleet.grid_kw - lowest_kw, 0.0)
-        if (total_kw := sum(above_kw.values())) > room_kw + self._small_kw:
+        if (total_kw := sum(above_kw.values())) > room_kw + max(self._small_kw, view.margin_kw):
             for name, kw in above_kw.items():
                 caps_kw[name] -= kw * (1 - room_kw / total_kw)
                 self._limits[name] = "export limit"

@@ -6,12 +6,13 @@ from edge.control.load_estimate import LoadEstimate
 from edge.control.pace import Pace
 from edge.control.tracking import BatteryTracker, PvTracker, Tracker
 from edge.control.trust import MeterWatch, max_age_s, why_absent, why_implausible
-from edge.control.view import View, margin_kw
+from edge.control.view import View
 from edge.devices import Reading, Setpoint, Snapshot
 from edge.site.schema import Site
 
 IGNORING = "it ignores its setpoint"
 INSIDE = 0.003  # of a limit: room for the noise in readings
+MARGIN = 0.003  # of a limit, or of the site's scale where that is zero
 PROBATION_S = 8.0  # a wrong scale looks right whenever the power passes through zero
 MOST_LATE = 30  # cycles: an older reading counts as this old
 
@@ -33,6 +34,7 @@ class Observer:
         self._meter = MeterWatch(site, pace.cycle_s)
         self._load = LoadEstimate(pace.lag_cycles, site.scale_kw)
         self._trusted: list[str] = []
+        self._strained = 0
         self._doubts: dict[str, tuple[float, str]] = {}  # until when, and why
 
     @property
@@ -44,7 +46,13 @@ class Observer:
         """None if the meter cannot be trusted. `problems` then says why, as for any other device."""
         self.problems = {}
         range_kw = self._range_kw()
-        if strain := self._strain(snapshot.readings.get(self._meter_name), range_kw):
+        scale_kw = self._site.scale_kw
+        margin_kw = (
+            0.0 if self._pace.exact else MARGIN * min(scale_kw, *(abs(kw) or scale_kw for kw in range_kw))
+        )
+        strain = _strain(snapshot.readings.get(self._meter_name), range_kw, 2 * margin_kw)
+        self._strained = self._strained + 1 if strain and not self._pace.exact else 0
+        if self._strained:
             for tracker in self._trackers.values():
                 tracker.urge(now)
         readings = {name: each for name in self._site.devices if (each := self._checked(name, snapshot, now))}
@@ -60,7 +68,9 @@ class Observer:
 
         meter = readings.get(self._meter_name)
         devices_kw = sum(readings[name].kw or 0.0 for name in trusted)
-        if meter and not self._pace.exact and self._meter.is_frozen(now, meter.kw or 0.0, devices_kw):
+        if meter is None:
+            self._meter.forget()
+        elif not self._pace.exact and self._meter.is_frozen(now - meter.age_s, meter.kw or 0.0, devices_kw):
             self.problems[self._meter_name], meter = "its reading is frozen", None
         if meter is None:
             self._load.restart()
@@ -70,7 +80,16 @@ class Observer:
         self._load.update(meter.kw or 0.0, late, courses, news=self._meter.changed, strain=strain)
         offset_kw = sum(self._batteries[name].offset_kw for name in batteries)
         return View(
-            self._site, snapshot.time, range_kw, self._load.kw, self._load.slow_kw, offset_kw, batteries, pvs
+            self._site,
+            snapshot.time,
+            range_kw,
+            margin_kw,
+            self._strained,
+            self._load.kw,
+            self._load.slow_kw,
+            offset_kw,
+            batteries,
+            pvs,
         )
 
     def ordered(self, setpoints: Mapping[str, Setpoint]) -> None:
@@ -85,11 +104,6 @@ class Observer:
         lowest_kw, highest_kw = self._site.grid.range_kw
         kept = 1.0 if self._pace.exact else 1 - INSIDE
         return kept * lowest_kw, kept * highest_kw
-
-    def _strain(self, meter: Reading | None, range_kw: tuple[float, float]) -> int:
-        margin = margin_kw(self._site, range_kw)
-        kw = (meter.kw or 0.0) if meter else 0.0
-        return (kw > range_kw[1] + margin) - (kw < range_kw[0] - margin)
 
     def _checked(self, name: str, snapshot: Snapshot, now: float) -> Reading | None:
         device, reading = self._site.devices[name], snapshot.readings.get(name)
@@ -110,3 +124,8 @@ class Observer:
         if name in self._batteries and self._batteries[name].soc_jumped(now, reading.soc or 0.0):
             return "its state of charge jumped"
         return None
+
+
+def _strain(meter: Reading | None, range_kw: tuple[float, float], margin_kw: float) -> int:
+    kw = (meter.kw or 0.0) if meter else 0.0
+    return (kw > range_kw[1] + margin_kw) - (kw < range_kw[0] - margin_kw)

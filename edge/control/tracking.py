@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from itertools import islice
 
 from edge.control.pace import Pace
 from edge.control.response import TOLERANCE, Course, Response
@@ -154,26 +155,45 @@ class PvTracker(Tracker):
         self._pv = site.pvs[name]
         super().__init__(self._pv.rated_kw, pace, span, capped=True)
         self._safe_cap_kw = site.safe_pv_caps_kw.get(name, math.inf)
-        self._caps_kw: deque[float] = deque(maxlen=pace.lag_cycles + 1)  # a raised cap takes a while to show
-        self._hidden = False
-        self._given_kw = 0.0
+        self._settling = pace.lag_cycles + 1  # cycles, for a new cap to show
+        self._caps_kw: deque[float] = deque(maxlen=2 * self._settling - (pace.lag_cycles == 0))
+        self._given_kw: deque[float] = deque(maxlen=2 * self._settling)
+        self._held = False
 
     def ordered(self, kw: float | None) -> None:
         cap_kw = self._safe_cap_kw if kw is None else -kw
         super().ordered(-cap_kw if cap_kw < self._pv.rated_kw else None)
-        self._caps_kw.append(cap_kw)
+        self._caps_kw.appendleft(cap_kw)
 
     def view(self, now: float, reading: Reading) -> PvView:
         kw = 0.0 if reading.asleep else reading.kw or 0.0
-        given_kw = max(-kw, 0.0)
         self._follow(now, kw, reading.age_s)
-        cap_kw = min(self._caps_kw, default=self._safe_cap_kw)
-        at_cap = cap_kw < self._pv.rated_kw and given_kw >= cap_kw - min(self._tolerance_kw, cap_kw / 10)
-        rising = self._hidden and self._pace.lag_cycles > 0 and given_kw > self._given_kw + self._tolerance_kw
-        self._hidden, self._given_kw = (at_cap or rising) and not reading.asleep, given_kw
-        available_kw, hidden = given_kw, self._hidden and not self.ignoring
+        self._given_kw.appendleft(max(-kw, 0.0))
+        self._held = not reading.asleep and self._is_held()
         if reading.available_kw is not None and math.isfinite(reading.available_kw):
-            available_kw, hidden = max(reading.available_kw, given_kw), False
+            available_kw, hidden = max(reading.available_kw, self._given_kw[0]), False
+        elif self._held and self._was_just_seen():
+            available_kw, hidden = max(self._given_kw), False
+        else:
+            available_kw, hidden = self._given_kw[0], self._held and not self.ignoring
         if not self._pace.exact:
-            self.course = self.response.course(sun_may_rise=self._hidden)
+            self.course = self.response.course(sun_may_rise=self._held)
         return PvView(self.course.slow_kw[0], self._reach_kw(), self.ignoring, available_kw, hidden)
+
+    def _is_held(self) -> bool:
+        """It is at a cap that may still be in force, or on its way up from one."""
+        given_kw = self._given_kw[0]
+        if not self._caps_kw:
+            return abs(given_kw - self._safe_cap_kw) <= self._tolerance_kw
+        cap_kw = min(islice(self._caps_kw, self._settling))
+        at_cap = cap_kw < self._pv.rated_kw and given_kw >= cap_kw - min(self._tolerance_kw, cap_kw / 10)
+        return at_cap or (self._held and self._settling > 1 and self._is_climbing())
+
+    def _was_just_seen(self) -> bool:
+        """A moment ago its cap was higher than all that it gave, and it gives no more now."""
+        earlier_kw = max(islice(self._caps_kw, self._settling, None), default=0.0)
+        seen_kw = max(islice(self._given_kw, 1, None), default=0.0)
+        return self._given_kw[0] <= seen_kw + self._tolerance_kw < earlier_kw
+
+    def _is_climbing(self) -> bool:
+        return len(self._given_kw) > 1 and self._given_kw[0] > self._given_kw[1] + self._tolerance_kw

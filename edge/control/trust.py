@@ -67,10 +67,14 @@ class MeterWatch:
         """For when the set of trusted devices changes, which moves their sum but no power."""
         self._devices_kw = None
 
+    def forget(self) -> None:
+        """For when the meter is away: that is no stillness of its own."""
+        self._kw = math.nan
+
     def is_frozen(self, now: float, kw: float, devices_kw: float) -> bool:
         self.changed = kw != self._kw
         if self.changed:
-            still_s = now - self._since if self._changes else 0.0
+            still_s = now - self._since if math.isfinite(self._kw) else 0.0
             # One real freeze must not pass for the meter's habit.
             habit_s = min(still_s, self._allowed_still_s() / 2)
             self._longest_still_s = max(

@@ -7,12 +7,6 @@ from edge.policies import BatteryState
 from edge.site.schema import Site
 
 CLIMB = 0.1  # of a PV inverter's rating
-NEAR_BREACH = 0.005
-
-
-def margin_kw(site: Site, range_kw: tuple[float, float]) -> float:
-    """Beyond a limit by this much is no longer noise."""
-    return NEAR_BREACH * min(site.scale_kw, *(abs(kw) or site.scale_kw for kw in range_kw))
 
 
 @dataclass(slots=True)
@@ -41,6 +35,8 @@ class View:
     site: Site
     time: float
     range_kw: tuple[float, float]  # what the connection may carry now
+    margin_kw: float  # beyond it by less is noise
+    strained: int  # for how many cycles the meter has been beyond it
     load_kw: float
     slow_load_kw: float  # the load that goes with the devices' `kw`
     offset_kw: float  # by how much the batteries steadily miss their setpoints
@@ -50,10 +46,6 @@ class View:
     @property
     def devices(self) -> dict[str, DeviceView]:
         return {**self.batteries, **self.pvs}
-
-    @property
-    def margin_kw(self) -> float:
-        return margin_kw(self.site, self.range_kw)
 
     @property
     def grid_kw(self) -> float:

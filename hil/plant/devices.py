@@ -202,9 +202,9 @@ class PlantPv(PlantDevice):
         if self.order_kw is None or not self.spec.curtailable:
             self._cap_kw = math.inf
         else:
-            self._cap_kw = self._ramped(
-                min(self._cap_kw, self.spec.rated_kw), max(-self.order_kw, 0), seconds
-            )
+            cap_kw = max(-self.order_kw, 0.0)
+            present_kw = min(self._cap_kw, max(self.available_kw, cap_kw))
+            self._cap_kw = self._ramped(present_kw, cap_kw, seconds)
         self.shine(self.available_kw)
 
     def shine(self, available_kw: float) -> None:
