@@ -53,6 +53,18 @@ def _summary(site: Site) -> list[str]:
         ("prices", prices),
         ("policy", f"{site.policy} over {horizon}, with a cycle of {format_duration(site.control.cycle)}"),
     ]
+    grid = site.grid
+    if grid.max_current_a:
+        rows.append(("fuse", f"{grid.max_current_a:g} A on each phase, at {grid.voltage_v:g} V"))
+    if grid.limits:
+        rows.append(("limits", f"{len(grid.limits)} for set times"))
+    if grid.demand_charge_per_kw:
+        peak = f"each month's highest mean over {format_duration(grid.demand_interval)}"
+        rows.append(("demand", f"{grid.demand_charge_per_kw:g} {site.currency}/kW of {peak}"))
+    rows += [
+        ("panel", f"{name}: {panel.max_current_a:g} A, of which others take {panel.other_current_a:g} A")
+        for name, panel in site.panels.items()
+    ]
     rows += [
         ("rule", f"never {rule.replace('_', ' ')}")
         for rule, allowed in site.rules.model_dump().items()
@@ -69,7 +81,17 @@ def _size(device: Device) -> str:
     if device.kind == "battery":
         power = f"{device.max_charge_kw:g} kW in, {device.max_discharge_kw:g} kW out"
         return f"{device.capacity_kwh:g} kWh, {power}, SoC {device.soc_min:.0%} to {device.soc_max:.0%}"
-    return f"{device.rated_kw:g} kW" if device.kind == "pv" else ""
+    if device.kind == "meter":
+        return ""
+    size = f"{device.rated_kw:g} kW"
+    if device.kind == "charger":
+        return f"{size}, {device.min_current_a:g} to {device.max_current_a:g} A on {' '.join(device.phases)}"
+    if device.kind == "deferrable_load":
+        hours = " to ".join(f"{at // 60:02}:{at % 60:02}" for at in (device.earliest, device.deadline))
+        return f"{size}, {device.energy_kwh:g} kWh from {hours}"
+    if device.kind == "thermostatic_load":
+        return f"{size}, {device.min_c:g} to {device.max_c:g} °C"
+    return size
 
 
 def _link(device: Device) -> str:
@@ -81,7 +103,10 @@ def _safe_state(site: Site, name: str) -> str:
     if name in site.pvs:
         cap_kw = site.safe_pv_caps_kw.get(name)
         return "not curtailable" if cap_kw is None else f"capped at {round(cap_kw, 3):g} kW"
-    return "its own mode" if name in site.batteries else ""
+    if name in site.chargers:
+        current_a = site.chargers[name].current_at(site.safe_kw[name] or 0.0)
+        return f"{current_a:g} A" if current_a else "no charging"
+    return "its own mode" if name in site.powered else ""
 
 
 CHECK = Command(

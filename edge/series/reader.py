@@ -18,7 +18,16 @@ from edge.fields import format_duration, shown
 from edge.series.series import Series, iso, parse_time
 from edge.textfile import read_text
 
-COLUMNS = ("load_kw", "pv_kw", "import_price", "export_price")
+COLUMNS = (
+    "load_kw",
+    "pv_kw",
+    "import_price",
+    "export_price",
+    "wind_kw",
+    "flexible_kw",
+    "ambient_c",
+    "load_kvar",
+)
 MAX_BYTES = 128 * 1024 * 1024
 MAX_INTERVALS = 2_000_000
 MAX_VALUE = 1e9
@@ -27,7 +36,7 @@ MAX_TITLE_LINES = 20
 _RAGGED = "Mend the row; between commas, numbers need a decimal point"
 _MISSING = {"", "na", "n/a", "#n/a", "null"}
 _OTHER_UNIT = re.compile(r"(load|pv)_\W?([kmg]?wh?|kva|a)\W?|(import_price|export_price)_.+")
-_HEADER = f"Start the file with the line time,{','.join(COLUMNS)}"
+_HEADER = f"Start the file with the line time,{','.join(COLUMNS[:4])}"
 
 
 def read_series(path: str | Path, zone: tzinfo | None = None) -> Series:

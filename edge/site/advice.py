@@ -1,11 +1,13 @@
 """What is legal in a site file, but unsafe or probably not meant."""
 
+import math
 from collections.abc import Iterator
 from itertools import combinations
 
 import numpy as np
 
-from edge.devices import Device
+from edge.devices import DeferrableLoad, Device, ThermostaticLoad
+from edge.devices.base import PHASES
 from edge.devices.links import BaseLink
 from edge.fields import format_duration
 from edge.policies.plan import Situation
@@ -21,7 +23,7 @@ MAX_USUAL_RATIO = 100.0  # between a connection and what is behind it
 
 def site_warnings(site: Site) -> list[str]:
     """Each is the key at fault, the cause and the remedy."""
-    checks = (_safe_state, _links, _batteries, _sizes, _prices, _timing)
+    checks = (_safe_state, _safe_currents, _supply, _loads, _links, _batteries, _sizes, _prices, _timing)
     return [f"{warning}." for check in checks for warning in check(site)]
 
 
@@ -52,6 +54,79 @@ def _safe_state(site: Site) -> Iterator[str]:
             f"curtailable ({', '.join(fixed_kw)}) can give {total_kw:g} kW. Make it curtailable, or limit "
             "export in the inverter itself"
         )
+
+
+def _room_a(site: Site, panel: str | None) -> float:
+    """What one phase of a panel, or of the connection, leaves for controlled devices."""
+    if panel is None:
+        return site.grid.max_current_a or math.inf
+    return site.panels[panel].max_current_a - site.panels[panel].other_current_a
+
+
+def _fuse_key(panel: str | None) -> str:
+    return "grid.max_current_a" if panel is None else f"panels.{panel}.max_current_a"
+
+
+def _safe_currents(site: Site) -> Iterator[str]:
+    stated = [(each, each.safe_current_a) for each in site.chargers.values() if each.safe_current_a]
+    remedy = "Lower their safe_current_a, or leave it out to get a share that fits"
+    if (kw := sum(each.kw_at(amps) for each, amps in stated)) > (limit_kw := site.grid.range_kw[1]):
+        yield f"grid.import_limit_kw: with no controller, chargers take {kw:g} of {limit_kw:g} kW. {remedy}"
+    for panel in (None, *site.panels):
+        behind = [(each, amps) for each, amps in stated if panel in (None, each.panel)]
+        total_a, phase = max(
+            (sum(a for each, a in behind if phase in each.phases), phase) for phase in PHASES
+        )
+        if (room_a := _room_a(site, panel)) <= 0:
+            yield f"panels.{panel}.other_current_a: leaves nothing for the panel's devices. Lower it"
+        elif total_a > room_a:
+            yield (
+                f"{_fuse_key(panel)}: with no controller, chargers take {total_a:g} A on {phase}, where "
+                f"{room_a:g} A are free. {remedy}"
+            )
+
+
+def _supply(site: Site) -> Iterator[str]:
+    """What cannot be served even with every source at its rating and nothing else running."""
+    own_kw = sum(each.rated_kw for each in (site.pvs | site.generators).values())
+    own_kw += sum(battery.max_discharge_kw for battery in site.batteries.values())
+    for name, device in (site.chargers | site.loads).items():
+        volts = (device.voltage_v if device.kind == "charger" else site.grid.voltage_v) / 1000
+        phases = 1 if device.kind == "charger" and device.switches_phases else len(device.phases)
+        limits_kw = {"grid.import_limit_kw": site.grid.range_kw[1] + own_kw}
+        limits_kw[_fuse_key(None)] = _room_a(site, None) * volts * phases + own_kw
+        if device.panel and not any(each.panel == device.panel for each in site.batteries.values()):
+            limits_kw[_fuse_key(device.panel)] = max(_room_a(site, device.panel), 0) * volts * phases
+        limit, most_kw = min(limits_kw.items(), key=lambda item: item[1])
+        if device.kind == "charger":
+            least_kw = device.kw_at(device.min_current_a, phases)
+        else:
+            least_kw = device.rated_kw / device.steps if device.steps else 0.0
+        if least_kw > most_kw + 1e-9:
+            yield (
+                f"devices.{name}: it can never start, as it takes at least {least_kw:g} kW and {limit} "
+                f"allows {most_kw:g} kW. Check both"
+            )
+        elif isinstance(device, DeferrableLoad):
+            most_kwh = device.level_kw(most_kw) * device.window_minutes / 60
+            if device.energy_kwh > most_kwh * (1 + 1e-9):
+                yield (
+                    f"devices.{name}.energy_kwh: {limit} allows only {most_kwh:g} kWh in its hours. "
+                    "Lower this, or widen them"
+                )
+
+
+def _loads(site: Site) -> Iterator[str]:
+    for name, load in site.loads.items():
+        if isinstance(load, ThermostaticLoad):
+            reach_c = load.ambient_c + load.rated_kw * load.c_per_kwh * load.time_constant / 3600
+            if reach_c < load.min_c if load.c_per_kwh > 0 else reach_c > load.max_c:
+                yield (
+                    f"devices.{name}: at full power it settles at {reach_c:.3g} °C, short of its band. "
+                    "Check rated_kw, c_per_kwh and time_constant"
+                )
+    if site.policy == "price_tiers" and not site.price_tiers:
+        yield "price_tiers: the policy has no tiers, so it sheds nothing. Add some"
 
 
 def _links(site: Site) -> Iterator[str]:
@@ -112,10 +187,12 @@ def _batteries(site: Site) -> Iterator[str]:
 def _sizes(site: Site) -> Iterator[str]:
     ratings = {f"devices.{name}.rated_kw": pv.rated_kw for name, pv in site.pvs.items()}
     ratings |= {f"devices.{name}": battery.rated_kw for name, battery in site.batteries.items()}
-    if not ratings:
-        yield "devices: there is nothing to control. Add a battery or PV"
+    ratings |= {f"devices.{n}.rated_kw": each.rated_kw for n, each in (site.loads | site.generators).items()}
+    if not site.powered:
+        yield "devices: there is nothing to control. Add a battery, PV, a charger or a load"
         return
-    limits = {f"grid.{key}": kw for key, kw in site.grid.model_dump().items() if kw}
+    stated = {"import_limit_kw": site.grid.import_limit_kw, "export_limit_kw": site.grid.export_limit_kw}
+    limits = {f"grid.{key}": kw for key, kw in stated.items() if kw}
     connection_kw = max(limits.values(), default=0.0)
     if site.grid.import_limit_kw:  # a small export limit alone says nothing of the connection's size
         for key, kw in ratings.items():
@@ -140,6 +217,8 @@ def _prices(site: Site) -> Iterator[str]:
     prices = {
         f"devices.{name}.wear_cost_per_kwh": each.wear_cost_per_kwh for name, each in site.batteries.items()
     }
+    prices |= {f"devices.{name}.cost_per_kwh": each.cost_per_kwh for name, each in site.generators.items()}
+    prices |= {f"price_tiers.{index}.above": tier.above for index, tier in enumerate(site.price_tiers)}
     if tariff := site.tariff:
         sections = {"tariff": tariff} | {f"tariff.periods.{n}": each for n, each in enumerate(tariff.periods)}
         for key, section in sections.items():

@@ -161,6 +161,8 @@ def _unknown_key(schema: type[BaseModel], error: ErrorDetails) -> str:
     key, nearest = str(error["loc"][-1]), _nearest_key(schema, error)
     if key.isdigit() and error["input"] is None:
         return "is not a known key. If this is part of a number, use a point as the decimal mark"
+    if error["loc"][0] == "tariff" and key.startswith("demand"):
+        return "demand charges belong to the connection. Write demand_charge_per_kw under `grid`"
     if ":" in key:
         return "is not a known key. Put a space after the colon"
     if key != key.strip():
@@ -186,8 +188,8 @@ def _nearest_key(schema: type[BaseModel], error: ErrorDetails) -> str | None:
 
 def _known_keys(schema: type[BaseModel], error: ErrorDetails) -> list[str]:
     sections = _sections_at(schema, error["loc"][:-1])
-    keys = (field.alias or name for section in sections for name, field in section.model_fields.items())
-    return list(dict.fromkeys(keys))
+    fields = {field.alias or name: field for each in sections for name, field in each.model_fields.items()}
+    return sorted(fields, key=lambda key: not fields[key].is_required())
 
 
 def _sections_at(schema: type[BaseModel], location: KeyPath) -> list[type[BaseModel]]:

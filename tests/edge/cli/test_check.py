@@ -50,3 +50,21 @@ def test_the_measured_sites_get_no_warning(check, shared, case):
     status, out, _ = check((shared / "cases" / case / "site.yaml").read_text())
     assert status == 0
     assert "warning" not in out
+
+
+def test_each_kind_shows_its_size_and_safe_state(check):
+    more = """\
+  wall: {kind: charger, safe_current_a: 6, phases: [L2]}
+  pump: {kind: deferrable_load, rated_kw: 2, energy_kwh: 3, earliest: 22:00, deadline: 06:00}
+  diesel: {kind: generator, rated_kw: 9, cost_per_kwh: 0.5}
+"""
+    status, out, _ = check(SITE.replace("export_limit_kw: 5", "demand_charge_per_kw: 12") + more)
+    assert status == 0
+    for words in ("6 to 16 A on L2", " 6 A\n", "3 kWh from 22:00 to 06:00", "9 kW", "12 EUR/kW"):
+        assert words in out
+
+
+def test_a_demand_charge_under_the_tariff_is_sent_to_the_grid(check):
+    status, _, err = check(SITE + "tariff: {import_price: 0.3, demand_charge: 12}")
+    assert status == 2
+    assert "Write demand_charge_per_kw under `grid`" in err

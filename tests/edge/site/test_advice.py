@@ -63,3 +63,35 @@ def test_a_sound_site_gets_no_warning(load, text):
 def test_safe_caps_share_what_fixed_pv_leaves_of_the_export_limit(load):
     more = "  shed: {kind: pv, rated_kw: 4}\n  old: {kind: pv, rated_kw: 3, curtailable: false}"
     assert load(SITE + more).safe_pv_caps_kw == {"roof": 2, "shed": 1}
+
+
+YARD = """\
+name: yard
+grid: {import_limit_kw: 20, max_current_a: 32}
+panels: {garage: {max_current_a: 25, other_current_a: 5}}
+devices:
+  left: {kind: charger, panel: garage, safe_current_a: 8}
+  right: {kind: charger, panel: garage, safe_current_a: 10}
+  pump: {kind: deferrable_load, rated_kw: 30, energy_kwh: 30, earliest: 02:00, deadline: 04:00}
+  tank: {kind: thermostatic_load, rated_kw: 3, min_c: 45, max_c: 60, c_per_kwh: 4, time_constant: 40h}
+  main: {kind: meter}
+"""
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "key", "words"),
+    [
+        ("safe_current_a: 10", "safe_current_a: 13", "panels.garage.max_current_a", "21 A on L3, where 20 A"),
+        ("panel: garage, safe_current_a: 10", "max_current_a: 32, safe_current_a: 22", "grid.import", "20.7"),
+        ("safe_current_a: 10", "min_current_a: 21, max_current_a: 32", "devices.right", "never start"),
+        ("energy_kwh: 30", "energy_kwh: 50", "devices.pump.energy_kwh", "only 40 kWh"),
+        ("energy_kwh: 30", "energy_kwh: 30, steps: 1", "devices.pump", "at least 30 kW"),
+        ("40h", "1h", "devices.tank", "settles at 27 °C"),
+        ("name: yard", "name: yard\npolicy: price_tiers", "price_tiers", "no tiers"),
+    ],
+)
+def test_chargers_and_loads_are_held_against_the_connection(load, old, new, key, words):
+    assert site_warnings(load(YARD)) == []
+    [warning] = site_warnings(load(YARD.replace(old, new)))
+    assert warning.startswith(key)
+    assert words in warning

@@ -51,4 +51,4 @@ def test_the_examples_are_read(load, tmp_path):
     examples = dict(re.findall(r"```(yaml|csv)\n(.*?)```", MANUAL, re.DOTALL))
     assert site_warnings(load(examples["yaml"])) == []
     (tmp_path / "series.csv").write_text(examples["csv"])
-    assert tuple(read_series(tmp_path / "series.csv").columns) == COLUMNS
+    assert tuple(read_series(tmp_path / "series.csv").columns) == COLUMNS[:4]
