@@ -1,26 +1,34 @@
-"""Puts a plant's devices on their protocols."""
+"""Puts a plant's devices on their protocols: sunspec, modbus, mqtt, opcua, or ocpp for a charger.
+
+SunSpec has no model for a charger or a load, so those go on `modbus` in its place. Its meter carries neither
+the island signal nor a dimming order: give such a meter one of the other protocols.
+"""
 
 from collections.abc import Mapping
 from contextlib import AsyncExitStack
 
 from edge.adapters.base import Adapter, Context
 from edge.adapters.registry import create_adapter
-from edge.devices import Device
+from edge.devices import Charger, Device, Load
 from edge.devices.links import Link
 from hil.broker import Broker
 from hil.direct import DirectAdapter
 from hil.emulators.base import Emulator, WireFault
 from hil.plant import Plant, PlantDevice
-from hil.scenario import Protocol
 
 
 class Wiring:
-    def __init__(self, plant: Plant, protocols: Mapping[str, Protocol], host: str) -> None:
-        self.protocols = protocols
+    def __init__(self, plant: Plant, protocols: Mapping[str, str], host: str) -> None:
+        self.protocols = {
+            name: "modbus"
+            if each == "sunspec" and isinstance(plant.devices[name].spec, Charger | Load)
+            else each
+            for name, each in protocols.items()
+        }
         self.broker = Broker(host) if "mqtt" in protocols.values() else None
         self._plant = plant
         self._host = host
-        self._emulators: dict[Protocol, Emulator] = {}
+        self._emulators: dict[str, Emulator] = {}
         self._faults: dict[str, WireFault] = {}
         self._broker_is_up = True
 
@@ -63,12 +71,16 @@ class Wiring:
             self._broker_is_up = broker_is_up
             await (self.broker.start() if broker_is_up else self.broker.stop())
 
-    def _emulator(self, protocol: Protocol, devices: list[PlantDevice]) -> Emulator | None:
+    def _emulator(self, protocol: str, devices: list[PlantDevice]) -> Emulator | None:
         """Each protocol's library is imported only if it is used."""
         if protocol == "sunspec":
             from hil.emulators.sunspec import SunSpecEmulator
 
             return SunSpecEmulator(devices, self._host)
+        if protocol == "modbus":
+            from hil.emulators.modbus import ModbusEmulator
+
+            return ModbusEmulator(devices, self._host, profiles=_profiles(devices, protocol))
         if protocol == "mqtt" and self.broker:
             from hil.emulators.mqtt import MqttEmulator
 
@@ -78,3 +90,14 @@ class Wiring:
 
             return OpcUaEmulator(devices, self._host)
         return None
+
+
+def _profiles(devices: list[PlantDevice], protocol: str) -> dict[str, str]:
+    """A device whose link in the site file has a profile for this protocol is emulated by that profile."""
+    links = {device.name: device.spec.link for device in devices}
+    profiles = {
+        name: getattr(link, "profile", None)
+        for name, link in links.items()
+        if link and link.protocol == protocol
+    }
+    return {name: profile for name, profile in profiles.items() if profile}

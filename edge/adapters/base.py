@@ -8,9 +8,10 @@ from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 from edge.devices import Device, Reading
+from edge.devices.links import PluginLink
 
 HISTORY_LENGTH = 300
 
@@ -52,6 +53,8 @@ class Status:
 
 class Adapter(ABC):
     """Methods raise `DeviceError` with a cause that an integrator can act on."""
+
+    link_type: ClassVar[type[PluginLink]] = PluginLink  # a plug-in names the schema of its link here
 
     def __init__(self, name: str, device: Device, context: Context) -> None:
         self.name = name

@@ -7,15 +7,34 @@ from edge.devices import Device
 from edge.errors import InputError
 
 _ADAPTERS = {
-    "sunspec": ("edge.adapters.sunspec", "SunSpecAdapter"),
-    "mqtt": ("edge.adapters.mqtt", "MqttAdapter"),
-    "opcua": ("edge.adapters.opcua", "OpcUaAdapter"),
+    "sunspec": "edge.adapters.sunspec:SunSpecAdapter",
+    "modbus": "edge.adapters.modbus.adapter:ModbusAdapter",
+    "mqtt": "edge.adapters.mqtt:MqttAdapter",
+    "opcua": "edge.adapters.opcua:OpcUaAdapter",
+    "ocpp": "edge.adapters.ocpp:OcppAdapter",
+}
+_PROFILE_ADAPTERS = {
+    "mqtt": "edge.adapters.mqtt.profile_adapter:MqttProfileAdapter",
+    "opcua": "edge.adapters.opcua.profile_adapter:OpcUaProfileAdapter",
 }
 
 
 def create_adapter(name: str, device: Device, context: Context) -> Adapter:
     if device.link is None:
         raise InputError(f"devices.{name} has no link. Add one to run it live.")
-    module, adapter_class = _ADAPTERS[device.link.protocol]
-    adapter: Adapter = getattr(importlib.import_module(module), adapter_class)(name, device, context)
-    return adapter
+    protocol = device.link.protocol
+    if protocol not in _ADAPTERS:
+        from edge.adapters.plugins import plugin_adapters
+
+        return plugin_adapters()[protocol](name, device, context)
+    has_profile = getattr(device.link, "profile", None) is not None
+    module, _, kind = ((has_profile and _PROFILE_ADAPTERS.get(protocol)) or _ADAPTERS[protocol]).partition(
+        ":"
+    )
+    try:
+        adapter_class: type[Adapter] = getattr(importlib.import_module(module), kind)
+    except ModuleNotFoundError as error:  # a small install has only the libraries that its site needed
+        raise InputError(
+            f"devices.{name}: {protocol} needs the module {error.name}. Run: pip install edgewatt"
+        ) from None
+    return adapter_class(name, device, context)

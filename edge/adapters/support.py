@@ -9,7 +9,7 @@ from pathlib import Path
 
 from edge.adapters.base import Order
 from edge.devices import Charger, Device, Generator, Load, Pv
-from edge.devices.links import LoginLink
+from edge.devices.links import SecretLink
 from edge.errors import DeviceError
 
 
@@ -54,7 +54,7 @@ def fit_order(order: Order, device: Device) -> Order:
     return replace(order, kw=min(order.kw, 0.0)) if isinstance(device, Pv | Generator) else order
 
 
-def read_password(link: LoginLink) -> str | None:
+def read_password(link: SecretLink) -> str | None:
     """Read at each connection, so that a changed password needs no restart."""
     if link.password_env:
         if link.password_env not in os.environ:

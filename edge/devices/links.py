@@ -4,14 +4,24 @@ import base64
 import ipaddress
 import re
 import uuid
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    SerializeAsAny,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
+from pydantic.alias_generators import to_snake
 
 from edge.fields import Duration, FieldError, Port, Spec
 
 OPCUA_PORT = 4840
+PROTOCOLS = ("sunspec", "modbus", "mqtt", "opcua", "ocpp")
 
 
 def _host(host: str) -> str:
@@ -71,6 +81,12 @@ def _node_id(text: str) -> str:
     return text
 
 
+def _station(name: str) -> str:
+    if ":" in name or "/" in name or len(name) > 48:
+        raise ValueError("is over 48 characters, or holds : or /. Write the charger's own identity")
+    return name
+
+
 def _text(text: str) -> str:
     if not text.strip() or len(text) > 1024 or not text.isprintable():
         raise ValueError("is empty, too long or holds control characters. Use 1 to 1024 printable characters")
@@ -88,25 +104,32 @@ class BaseLink(Spec):
     invert_power: bool = False  # its measured power has the opposite sign to its protocol's
 
 
-class LoginLink(BaseLink):
+class SecretLink(BaseLink):
     """A password is never in the site file, which gets copied and shared."""
 
-    username: Text | None = None
     password_env: Text | None = None
     password_file: Text | None = None
     certificate: Text | None = None  # ours, with its key
     private_key: Text | None = None
 
     @model_validator(mode="after")
-    def _login_is_whole(self) -> Self:
+    def _secrets_are_whole(self) -> Self:
         if self.password_env and self.password_file:
             raise FieldError("password_env is set too. Keep one of the two", "password_file")
-        if (self.password_env or self.password_file) and not self.username:
-            key = "password_env" if self.password_env else "password_file"
-            raise FieldError("a password needs a user. Add username", key)
         if bool(self.certificate) != bool(self.private_key):
             key = "certificate" if self.certificate else "private_key"
             raise FieldError("certificate and private_key go together. Give both", key)
+        return self
+
+
+class LoginLink(SecretLink):
+    username: Text | None = None
+
+    @model_validator(mode="after")
+    def _password_has_a_user(self) -> Self:
+        if (self.password_env or self.password_file) and not self.username:
+            key = "password_env" if self.password_env else "password_file"
+            raise FieldError("a password needs a user. Add username", key)
         return self
 
 
@@ -139,6 +162,7 @@ class ModbusAddress(BaseLink):
 
 class SunSpecLink(ModbusAddress):
     protocol: Literal["sunspec"]
+    profile: Text | None = None
     part: Annotated[int, Field(ge=1, le=100, strict=True)] | None = None  # counts common models
     base: Annotated[int, Field(ge=0, le=65530, strict=True)] | None = None
     control_model: Literal[704, 124, 123] | None = None
@@ -146,8 +170,14 @@ class SunSpecLink(ModbusAddress):
     use_timer: bool = True
 
 
+class ModbusLink(ModbusAddress):
+    protocol: Literal["modbus"]
+    profile: Text
+
+
 class MqttLink(LoginLink):
     protocol: Literal["mqtt"]
+    profile: Text | None = None
     host: Host
     port: Port = 1883
     topic: Annotated[Text, AfterValidator(_topic)]
@@ -164,6 +194,7 @@ class MqttLink(LoginLink):
 
 class OpcUaLink(LoginLink):
     protocol: Literal["opcua"]
+    profile: Text | None = None
     url: Annotated[Text, AfterValidator(_opcua_url)]
     node: Annotated[Text, AfterValidator(_node_id)]
     server_certificate: Text | None = None
@@ -178,4 +209,63 @@ class OpcUaLink(LoginLink):
         return self
 
 
-Link = Annotated[SunSpecLink | MqttLink | OpcUaLink, Field(discriminator="protocol")]
+class OcppLink(SecretLink):
+    """The charger calls us, so `listen` and `port` are the gateway's own."""
+
+    protocol: Literal["ocpp"]
+    station: Annotated[Text, AfterValidator(_station)]
+    connector: Annotated[int, Field(ge=1, le=255, strict=True)] = 1
+    listen: Host = "127.0.0.1"
+    port: Port = 8887
+    ca_file: Text | None = None  # who signs the chargers' own certificates
+    rate_unit: Literal["A", "W"] = "A"
+    timeout: Annotated[Duration, Field(gt=0, le=30)] = 5.0
+    max_age: Annotated[Duration, Field(gt=0, le=3600)] | None = 30.0
+
+    @model_validator(mode="after")
+    def _chargers_prove_themselves(self) -> Self:
+        if self.ca_file and not self.certificate:
+            raise FieldError("has no effect without TLS. Add certificate and private_key", "ca_file")
+        if not self.password_env and not self.password_file:
+            raise FieldError("a charger must give a password. Add password_env or password_file")
+        return self
+
+
+class PluginLink(BaseLink):
+    """A plug-in's adapter adds its own keys in a subclass."""
+
+    protocol: str
+
+
+def _kind_being_read(info: ValidationInfo) -> str | None:
+    """A device's `kind` may be validated after its link. Its class is named after it."""
+    title = (info.config or {}).get("title") if info.field_name == "link" else None
+    return to_snake(title) if title else None
+
+
+def _complete(data: Any, validate: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
+    """The context may give the `folder` of the site file, where a profile's path starts."""
+    if isinstance(data, PluginLink):
+        return data
+    if isinstance(data, dict) and isinstance(protocol := data.get("protocol"), str):
+        kind = _kind_being_read(info)
+        if protocol not in PROTOCOLS or isinstance(data.get("profile"), str):
+            from edge.adapters import catalogue
+
+            if protocol not in PROTOCOLS:
+                return catalogue.plugin_link(data)
+            data = catalogue.with_profile_defaults(data, kind, (info.context or {}).get("folder"))
+        if kind and protocol == "ocpp" and kind != "charger":
+            raise FieldError(f"OCPP drives only chargers, not a {kind}. Use another protocol", "protocol")
+        if kind and protocol == "sunspec" and (kind == "charger" or kind.endswith("_load")):
+            raise FieldError(f"SunSpec has no model for a {kind}. Use modbus with a profile", "protocol")
+    return validate(data)
+
+
+_BuiltInLink = SunSpecLink | ModbusLink | MqttLink | OpcUaLink | OcppLink
+if TYPE_CHECKING:
+    Link = _BuiltInLink | PluginLink
+else:
+    Link = Annotated[
+        _BuiltInLink, Field(discriminator="protocol"), WrapValidator(_complete), SerializeAsAny()
+    ]

@@ -8,6 +8,7 @@ from edge.adapters.signals import role_of
 from edge.devices import Meter, Pv
 from edge.errors import InputError
 from hil.emulators.commands import clock_of
+from hil.emulators.modbus.requests import ILLEGAL_ADDRESS, ILLEGAL_VALUE
 from hil.emulators.sunspec.reactive import Reactive
 from hil.emulators.sunspec.registers import Registers
 from hil.plant import PlantDevice
@@ -20,7 +21,6 @@ MODELS: Mapping[Family, Mapping[str, tuple[int, ...]]] = {
     "float": {"battery": (113, 124, 802), "pv": (113, 122, 121, 123), "meter": (213,)},
 }
 _GENERATOR_MODELS = (701, 702, 704)  # the older families have no setpoint
-ILLEGAL_ADDRESS, ILLEGAL_VALUE = 2, 3
 
 _BANK_VOLTS, _PHASE_VOLTS = 500, 230
 
@@ -145,15 +145,15 @@ class SunSpecDevice:
             for values in ({"W": watts} | powers, {"VAR": var}, sizes):
                 self.registers.measure(model, **values)
 
-    def read(self, address: int, count: int) -> Sequence[int] | None:
+    def read(self, table: str, address: int, count: int) -> Sequence[int] | None:
         self._follow_reversion()
-        return self.registers.read(address, count)
+        return self.registers.read(address, count) if table == "holding" else None
 
-    def write(self, address: int, words: Sequence[int]) -> int | None:
+    def write(self, table: str, address: int, words: Sequence[int]) -> int | None:
         """Returns the Modbus exception, if any. Writing a value or the enable point restarts the timer."""
         self._follow_reversion()
         function, raws = self._function, self.registers.parse_write(address, words)
-        if function is None or raws is None:
+        if function is None or raws is None or table != "holding":
             return ILLEGAL_ADDRESS
         if self._reactive and self._reactive.write(raws):
             if not self._device.deaf:

@@ -44,7 +44,9 @@ async def test_each_kind_reports_every_field(protocol):
         assert await pv.measure() == Reading(approx(-20), available_kw=approx(30))
         assert await meter.measure() == Reading(approx(2.5))
         assert meter.history() == [(rig.time, Reading(approx(2.5)))]
-        assert pv.status().identity == "edgewatt emulated pv"
+        assert pv.status().identity == (
+            "edgewatt generic" if protocol == "modbus" else "edgewatt emulated pv"
+        )
 
 
 @every_protocol

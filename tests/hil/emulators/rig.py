@@ -7,6 +7,7 @@ from edge.adapters.base import Context
 from edge.adapters.registry import create_adapter
 from edge.site.schema import Site
 from hil.broker import Broker, find_mosquitto
+from hil.emulators.modbus import ModbusEmulator
 from hil.emulators.mqtt import MqttEmulator
 from hil.emulators.opcua import OpcUaEmulator
 from hil.emulators.sunspec import SunSpecEmulator
@@ -17,12 +18,12 @@ DEVICES = {
     "pv": {"kind": "pv", "rated_kw": 80},
     "meter": {"kind": "meter"},
 }
-PROTOCOLS = ["sunspec", "mqtt", "mqtt-embedded", "opcua"]
+PROTOCOLS = ["sunspec", "modbus", "mqtt", "mqtt-embedded", "opcua"]
 
 
 class Rig:
-    def __init__(self, devices, traits):
-        self.site = Site.model_validate({"name": "rig", "devices": devices})
+    def __init__(self, devices, traits, grid=None):
+        self.site = Site.model_validate({"name": "rig", "devices": devices, "grid": grid or {}})
         self.plant = Plant(self.site, traits)
         self.time = 1.7e9
         self.context = Context(lambda: self.time)
@@ -51,9 +52,9 @@ class Rig:
 
 
 @asynccontextmanager
-async def running(protocol, traits=None, devices=DEVICES, **options):
-    """`protocol` is one of PROTOCOLS, or "sunspec-" and a family of models."""
-    rig = Rig(devices, traits)
+async def running(protocol, traits=None, devices=DEVICES, grid=None, **options):
+    """`protocol` is one of PROTOCOLS, "sunspec-" and a family of models, or "modbus-" and a line."""
+    rig = Rig(devices, traits, grid)
     members = list(rig.plant.devices.values())
     protocol, _, variant = protocol.partition("-")
     async with AsyncExitStack() as stack:
@@ -64,6 +65,8 @@ async def running(protocol, traits=None, devices=DEVICES, **options):
             rig.emulator = MqttEmulator(members, rig.broker)
         elif protocol == "opcua":
             rig.emulator = OpcUaEmulator(members)
+        elif protocol == "modbus":
+            rig.emulator = ModbusEmulator(members, line=variant or "tcp", **options)
         else:
             rig.emulator = SunSpecEmulator(members, family=variant or "700", **options)
         stack.push_async_callback(rig.emulator.stop)

@@ -1,0 +1,1 @@
+"""Devices described as data. docs/profiles.md is the format's manual."""
