@@ -1,6 +1,6 @@
 """Forecasts from a site's own history. Each works from the first step, with none."""
 
-from edge.forecast.load import LoadForecaster
-from edge.forecast.pv import PvForecaster
+from edge.forecast.interface import Forecaster, Subject
+from edge.forecast.learner import Learner, LoadForecaster
 
-__all__ = ["LoadForecaster", "PvForecaster"]
+__all__ = ["Forecaster", "Learner", "LoadForecaster", "Subject"]

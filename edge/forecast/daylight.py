@@ -3,7 +3,10 @@
 import math
 from datetime import datetime, timedelta, tzinfo
 
-from edge.forecast.profile import DAY_S
+import numpy as np
+
+from edge.arrays import Floats
+from edge.forecast.interface import DAY_S
 
 NIGHT_S = 3 * 3600  # a darkness this long is no cloud
 SHORTEST_DAY_S, LONGEST_DAY_S = 5 * 3600, 20 * 3600
@@ -38,6 +41,18 @@ class Daylight:
         if abs(from_noon_s) >= self._length_s / 2:
             return 0.0
         return float(math.cos(math.pi * from_noon_s / self._length_s) ** 1.6)
+
+    def heights(self, times: Floats) -> Floats:
+        return np.array([self.height(time) for time in times.tolist()])
+
+    def state(self) -> list[float]:
+        return [self._noon, self._length_s]
+
+    def restore(self, state: list[float]) -> None:
+        noon, length_s = map(float, state)
+        if not (math.isfinite(noon) and self._set_length(length_s)):
+            raise ValueError("the stored daylight is damaged")
+        self._noon = noon
 
     def _set_length(self, length_s: float) -> bool:
         if plausible := SHORTEST_DAY_S <= length_s <= LONGEST_DAY_S:

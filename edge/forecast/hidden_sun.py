@@ -35,3 +35,9 @@ class HiddenSun:
             peak_kw = min(measured_kw / height, self._rated_kw)
             self._peak_kw += (peak_kw - self._peak_kw) * weight / (self._weight + TYPICAL_WEIGHT)
         return measured_kw
+
+    def state(self) -> list[float]:
+        return self._daylight.state()
+
+    def restore(self, state: list[float]) -> None:
+        self._daylight.restore(state)

@@ -1,0 +1,77 @@
+"""One power's history, and the forecaster that reads it."""
+
+from datetime import tzinfo
+from typing import Any
+
+import numpy as np
+
+from edge.arrays import Floats
+from edge.errors import describe
+from edge.forecast.adaptive import Adaptive
+from edge.forecast.guess import without_gaps
+from edge.forecast.history import History
+from edge.forecast.interface import Forecaster, ForecasterFactory, Subject
+
+LARGEST_KW = 1e9
+
+
+class Learner:
+    """Only the history is stored, so what was learnt outlives a change of forecaster or of step."""
+
+    def __init__(self, subject: Subject, factory: ForecasterFactory = Adaptive) -> None:
+        self.subject = subject
+        self.problem: str | None = None  # why the default stood in for the forecaster last time
+        self._history = History(subject.step_s)
+        self.use(factory)
+
+    def use(self, factory: ForecasterFactory) -> None:
+        self._factory = factory
+        self._forecaster: Forecaster | None = None
+        self._stand_in = Adaptive(self.subject)
+
+    def learn(self, start: float, kw: float) -> None:
+        """Take the mean power of the step that began at `start`."""
+        if abs(kw) < LARGEST_KW:
+            self._history.add(start, np.array([kw]))
+
+    def learn_steps(self, start: float, kw: Floats) -> None:
+        """Take consecutive steps, of which some may be NaN."""
+        if (known := np.flatnonzero(np.isfinite(kw))).size:
+            self._history.add(start + int(known[0]) * self.subject.step_s, kw[known[0] : known[-1] + 1])
+            self.use(self._factory)
+
+    def predict(self, start: float, steps: int, now_kw: float) -> Floats:
+        """The first step is the present power."""
+        past_kw = self._history.followed_by(start, np.array([now_kw]))
+        past_kw.flags.writeable = False
+        try:
+            self._forecaster = self._forecaster or self._factory(self.subject)
+            forecast = np.array(self._forecaster.predict(past_kw, start, steps), dtype=float)
+            if forecast.shape != (steps,) or not np.abs(forecast).max() < LARGEST_KW:
+                raise ValueError(f"it did not return {steps} finite powers")
+            self.problem = None
+        except Exception as error:  # whatever a plug-in does, there is a forecast
+            self.problem = describe(error)
+            forecast = self._stand_in.predict(past_kw, start, steps)
+        if self.subject.kind != "load":
+            forecast = np.minimum(np.maximum(forecast, 0.0), max(self.subject.rated_kw, now_kw))
+        forecast[0] = now_kw
+        return forecast
+
+    def usual_kw(self, time: float) -> float:
+        """The mean of the last week at that time of day."""
+        past_kw = self._history.followed_by(time - self.subject.step_s, np.array([np.nan]))
+        past_kw[-1] = np.nan_to_num(past_kw[-2])
+        return float(without_gaps(self.subject, past_kw, time - self.subject.step_s)[-7:, 0].mean())
+
+    def state(self) -> dict[str, Any]:
+        return self._history.state()
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self._history.restore(state)
+        self.use(self._factory)
+
+
+class LoadForecaster(Learner):
+    def __init__(self, step_s: float, zone: tzinfo) -> None:
+        super().__init__(Subject("load", step_s, zone))
