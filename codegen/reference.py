@@ -34,3 +34,13 @@ class ReferenceSolver:
         values |= {name: np.asarray(each.dual_value) for name, each in self._model.duals.items()}
         iterations = problem.solver_stats.num_iters or 0
         return Solution(values, float(problem.value), iterations, time.perf_counter() - started)
+
+
+def best_reference(model: Model) -> ReferenceSolver:
+    """For a large problem that is solved once: HiGHS if it is linear, else Clarabel."""
+    problem = model.problem
+    linear = problem.objective.expr.is_affine() and not any(
+        isinstance(constraint, cp.SOC) or not all(side.is_affine() for side in constraint.args)
+        for constraint in problem.constraints
+    )
+    return ReferenceSolver(model, "HIGHS" if linear else "CLARABEL", reuse=False)

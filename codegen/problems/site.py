@@ -1,27 +1,82 @@
 """The problem that a site's MPC solves."""
 
+from collections.abc import Iterable, Iterator, Mapping
+
 import cvxpy as cp
 
 from codegen.model import Model
 from codegen.problems.battery import battery
+from codegen.problems.generator import generator
 from codegen.problems.grid import grid
+from codegen.problems.loads import curtailable, room
+from codegen.problems.need import need
+from codegen.problems.part import Part, soft_range
 from codegen.problems.pv import pv
-from edge.solvers.structure import SiteStructure
+from codegen.problems.reactive import reactive
+from edge.solvers.structure import SiteStructure, numbered
 
 
 def site_model(structure: SiteStructure) -> Model:
-    """Least total cost, such that the load and all parts' powers sum to zero at each step."""
-    steps = structure.steps
-    parts = {name: battery(name, steps) for name in structure.battery_names}
-    parts |= {name: pv(name, steps) for name in structure.pv_names}
-    parts["grid"] = grid(steps)
+    """Least total cost, such that the load and all parts' powers sum to zero at each step.
 
-    constraints = [cp.Parameter(steps, name="load") + sum(part.power for part in parts.values()) == 0]
-    constraints += [constraint for part in parts.values() for constraint in part.constraints]
+    The dual of that balance is the site's price of power.
+    """
+    steps = structure.steps
+    kinds = (
+        ("battery", structure.batteries, battery),
+        ("pv", structure.pvs, pv),
+        ("charger", structure.chargers, need),
+        ("deferrable", structure.deferrables, need),
+        ("curtailable", structure.curtailables, curtailable),
+        ("room", structure.rooms, room),
+        ("generator", structure.generators, generator),
+    )
+    parts = {
+        name: model(name, steps, structure.terms_of(name))
+        for kind, count, model in kinds
+        for name in numbered(kind, count)
+    }
+    parts["grid"] = grid(steps, structure.terms_of("grid"))
+    everything = [*parts.values(), *_couplings(structure, parts)]
+
+    balance = cp.Parameter(steps, name="load") + sum(part.power for part in parts.values()) == 0
+    constraints = [balance, *(constraint for part in everything for constraint in part.constraints)]
     for index, members in enumerate(structure.inverters):
         power = sum(parts[name].power for name in members)
         limit = cp.Parameter(name=f"inverter{index}_max")
         constraints += [power <= limit, power >= -limit]
+    if "no_battery_to_car" in structure.terms_of("site"):
+        constraints.append(_no_battery_to_car(structure, parts))
 
-    problem = cp.Problem(cp.Minimize(sum(part.cost for part in parts.values())), constraints)
-    return Model(problem, {name: dual for part in parts.values() for name, dual in part.duals.items()})
+    problem = cp.Problem(cp.Minimize(sum(part.cost for part in everything)), constraints)
+    duals = {name: dual for part in parts.values() for name, dual in part.duals.items()}
+    return Model(problem, duals | {"price": balance})
+
+
+def _couplings(structure: SiteStructure, parts: Mapping[str, Part]) -> Iterator[Part]:
+    """Each phase of a panel keeps its members' current in range, and inverters share reactive power."""
+    for index, members in enumerate(structure.feeders):
+        yield soft_range(f"feeder{index}", sum(weight * parts[name].power for name, weight in members))
+    if inverters := [owner for owner, term in structure.terms if term == "reactive"]:
+        yield reactive({name: parts[name].power for name in inverters}, structure.steps)
+
+
+def _no_battery_to_car(structure: SiteStructure, parts: Mapping[str, Part]) -> cp.Constraint:
+    """The batteries give no more than an `allowance`, plus a part of what each flexible load takes.
+
+    The parts arrive multiplied into each flow's size, as `NAME_FLOW_allowance`.
+    """
+    variables = {each.name(): each for part in parts.values() for each in part.power.variables()}
+    flows = [
+        *_flows(numbered("deferrable", structure.deferrables) + numbered("room", structure.rooms), "take"),
+        *_flows(numbered("curtailable", structure.curtailables), "shed", "cut"),
+    ]
+    allowed = cp.Parameter(structure.steps, name="allowance") + sum(
+        cp.multiply(cp.Parameter(structure.steps, name=f"{flow}_allowance"), variables[flow])
+        for flow in flows
+    )
+    return sum(variables[flow] for flow in _flows(structure.battery_names, "discharge")) <= allowed
+
+
+def _flows(names: Iterable[str], *suffixes: str) -> list[str]:
+    return [f"{name}_{suffix}" for name in names for suffix in suffixes]

@@ -9,17 +9,19 @@ import numpy as np
 
 from edge.arrays import Floats
 from edge.policies.plan import Plan
+from edge.policies.site_parameters import available_kw
 from edge.site.schema import Site
 
 
 def correct_clipping(site: Site, plan: Plan) -> None:
     """Give such PV its true power. Where other PV can be curtailed instead, the grid's power stays."""
-    kw, available = plan.device_kw, plan.situation.pv_kw
+    kw = plan.device_kw
     hybrid = {name for members, _ in site.shared_limits for name in members}
     for members, max_kw in site.shared_limits:
         fixed = [name for name in members if name in site.pvs and not site.pvs[name].curtailable]
         if not fixed:
             continue
+        available = {name: available_kw(site, plan.situation, name) for name in fixed}
         obedient = [name for name, pv in site.pvs.items() if pv.curtailable]
         clipped = np.maximum(sum(available[name] + kw[name] for name in fixed), 0)
         restored = _curtail(kw, (name for name in obedient if name in members), clipped)

@@ -1,6 +1,6 @@
 """What each power of one battery, or of several that move as one, really costs at each step.
 
-Unlike the convex problem, this knows that flows go one way at a time. Units are `SiteParameters`'.
+Unlike the convex problem, this knows that flows go one way at a time. Units are `Scale`'s.
 """
 
 from collections.abc import Mapping, Sequence
@@ -17,11 +17,12 @@ _SLACK = 1e-5  # the other batteries' powers carry the solver's rounding
 class StepCosts:
     """`moving` names batteries as the problem does, and `fixed` gives the others' powers.
 
+    `flexible` is the power of all chargers, flexible loads and generators.
     Powers come as a matrix with a row for each step. PV is curtailed as suits each.
     """
 
     def __init__(
-        self, parameters: SiteParameters, moving: Sequence[str], fixed: Mapping[str, Floats]
+        self, parameters: SiteParameters, moving: Sequence[str], fixed: Mapping[str, Floats], flexible: Floats
     ) -> None:
         site, names = parameters.site, parameters.names
         self._parameters = parameters
@@ -32,7 +33,7 @@ class StepCosts:
         self._others_discharge = sum((power < -_SLACK for power in powers.values()), zero) > 0
         room = {names[pv]: self._column(f"{names[pv]}_curtailed_max") for pv in site.pvs}
         powers |= {key: -self._column(f"{key}_available") for key in room}
-        self._net = sum(powers.values(), self._column("load"))
+        self._net = sum(powers.values(), self._column("load") + flexible[:, None])
         self._curtailed_price = self._column(f"{next(iter(room))}_curtailed_price") if room else zero
 
         # How much PV must and may be curtailed. Behind the moving batteries' inverter, that varies.
@@ -40,7 +41,7 @@ class StepCosts:
         self._inverter: tuple[Floats, Floats, float] | None = None
         forced_room = zero
         for members, max_kw in site.shared_limits:
-            keys, limit = [names[name] for name in members], max_kw / parameters.unit_kw
+            keys, limit = [names[name] for name in members], max_kw / parameters.scale.kw
             power = sum((powers.get(key, zero) for key in keys), zero)
             own_room = sum((room.pop(key, zero) for key in keys), zero)
             if moving and set(moving) <= set(keys):

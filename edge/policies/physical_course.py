@@ -30,7 +30,7 @@ class Storage:
         def mean(suffix: str) -> Floats:
             return np.asarray(np.average(each(suffix), axis=0, weights=sizes))
 
-        sizes = each("inside_max") - each("inside_min")
+        sizes = np.maximum(each("inside_max") - each("inside_min"), 1e-9)  # a reserve may leave no room
         self.initial, self.lowest, self.highest = (
             float(each(suffix).sum()) for suffix in ("initial", "inside_min", "inside_max")
         )
@@ -88,7 +88,7 @@ def _levels(storage: Storage) -> tuple[Floats, float]:
     bottom, top = min(storage.lowest * storage.retention, idle_end), max(storage.highest, storage.initial)
     span, inside = top - bottom, storage.highest - storage.lowest
     reach = min(float(storage.most_stored.max()), span) + min(-float(storage.least_stored.min()), span)
-    spacing = max(math.sqrt(span * reach / PAIRS), span / MAX_LEVELS)
+    spacing = max(math.sqrt(span * reach / PAIRS), span / MAX_LEVELS, 1e-9)
     if inside > spacing:
         spacing = inside / round(inside / spacing)
     first = math.floor((bottom - storage.lowest) / spacing) - 1

@@ -6,6 +6,8 @@ from typing import Protocol
 import numpy as np
 
 from edge.arrays import Floats
+from edge.devices import CurtailableLoad, ThermostaticLoad
+from edge.policies.need_windows import windows
 from edge.policies.needs import Need, Peak, Room
 from edge.site.schema import Site
 
@@ -56,6 +58,21 @@ class Situation:
         hours[0] -= self.elapsed_s / 3600
         return hours
 
+    @property
+    def edges(self) -> Floats:
+        """The present, and then each step's end."""
+        edges = self.start + self.step_s * np.arange(len(self.load_kw) + 1, dtype=float)
+        edges[0] += self.elapsed_s
+        return edges
+
+    def grid_range_kw(self, site: Site) -> tuple[Floats | float, Floats | float]:
+        """The lowest and highest `grid_kw` that each step allows. Zero is always between them."""
+        lowest, highest = (0.0, 0.0) if self.islanded else site.grid.range_kw
+        return (
+            lowest if self.lowest_grid_kw is None else np.clip(self.lowest_grid_kw, lowest, 0),
+            highest if self.highest_grid_kw is None else np.clip(self.highest_grid_kw, 0, highest),
+        )
+
 
 @dataclass(frozen=True, slots=True)
 class Plan:
@@ -66,6 +83,7 @@ class Plan:
     solve_seconds: tuple[float, ...] = ()
     device_kvar: dict[str, Floats] = field(default_factory=dict)
     temperature_c: dict[str, Floats] = field(default_factory=dict)  # at each step's end
+    price: Floats | None = None  # of one more kWh of load at each step, penalties included
 
     @property
     def grid_kw(self) -> Floats:
@@ -83,8 +101,8 @@ class Plan:
 
     def shortfalls_kwh(self, site: Site) -> dict[str, float]:
         """The energy by which the plan misses each soft limit. Limits that it keeps are left out."""
-        lowest, highest = site.grid.range_kw
-        missed = {
+        lowest, highest = self.situation.grid_range_kw(site)
+        missed: dict[str, Floats | float] = {
             "import_limit": np.maximum(self.grid_kw - highest, 0) @ self.situation.hours,
             "export_limit": np.maximum(lowest - self.grid_kw, 0) @ self.situation.hours,
         }
@@ -94,7 +112,31 @@ class Plan:
             missed[f"{name}.soc_max"] = (soc.max() - battery.soc_max) * battery.capacity_kwh
             if (target := self.situation.final_soc(name)) is not None:
                 missed[f"{name}.soc_final"] = (target - soc[-1]) * battery.capacity_kwh
+            if battery.backup_soc > battery.soc_min and not self.situation.islanded:
+                missed[f"{name}.backup_soc"] = (battery.backup_soc - soc.min()) * battery.capacity_kwh
+        missed |= self._unserved_kwh(site)
         return {name: float(kwh) for name, kwh in missed.items() if kwh > 1e-4 * site.scale_kw}
+
+    def _unserved_kwh(self, site: Site) -> dict[str, float]:
+        """An expected car misses nothing, and nor does a load that is shed for its price."""
+        ahead, missed = self.situation, {}
+        hours, edges = ahead.hours, ahead.edges
+        for name, needs in ahead.needs.items():
+            kwh = self.device_kw.get(name, 0.0) * hours
+            missed[f"{name}.energy"] = sum(
+                max(window.need.kwh - window.need.max_kw * window.later_hours - kwh[window.steps].sum(), 0.0)
+                for window in windows(needs, edges)
+                if not window.need.expected
+            )
+        for name, load in site.loads.items():
+            if isinstance(load, CurtailableLoad) and name in ahead.demand_kw:
+                due_kw = ahead.demand_kw[name] * (1.0 if load.value_per_kwh is None else load.min_share)
+                missed[f"{name}.demand"] = np.maximum(due_kw - self.device_kw.get(name, 0.0), 0) @ hours
+            if isinstance(load, ThermostaticLoad) and name in self.temperature_c:
+                course = self.temperature_c[name]
+                worst_c = max(load.min_c - course.min(), course.max() - load.max_c)
+                missed[f"{name}.comfort"] = worst_c / abs(load.c_per_kwh)
+        return missed
 
 
 class Policy(Protocol):
