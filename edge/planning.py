@@ -1,21 +1,55 @@
-"""What planning a site takes: its policy on its solver, and a situation read from a series."""
+"""What planning a site takes: its policies on their solver, and a situation read from a series."""
 
+from collections.abc import Callable
 from pathlib import Path
+from typing import cast
+
+import numpy as np
 
 from edge.arrays import Floats
+from edge.control.briefing import grid_ranges_kw
+from edge.control.director import Directed
+from edge.control.peak import PeakKeeper
+from edge.devices import CurtailableLoad, DeferrableLoad, ThermostaticLoad
+from edge.errors import SolverError, describe
 from edge.policies import BatteryState, Mpc, Policy, SelfConsumption, Situation
+from edge.policies.needs import Need, Room
 from edge.series.series import Series
-from edge.site.schema import Site
+from edge.site.local_time import daily_windows
+from edge.site.prices import true_prices
+from edge.site.schema import POLICIES, POLICY_PLUGINS, Site
 from edge.solvers.cache import ensure_solver
 from edge.solvers.generated import GeneratedSolver
 from edge.solvers.structure import SiteStructure
 
 
-def load_policy(site: Site, site_path: Path) -> Policy:
-    """The site's policy. A solver that it lacks is built first, from the site file at `site_path`."""
-    if site.policy == "self_consumption":
-        return SelfConsumption()
-    return Mpc(GeneratedSolver(ensure_solver(SiteStructure.of(site), site_path)))
+def load_policy(site: Site, site_path: str | Path) -> Policy:
+    """The site's policies as one. A solver that it lacks is built first, from the file at `site_path`."""
+    needs_solver = "mpc" in site.planning_policies
+    return policy_on(site, ensure_solver(SiteStructure.of(site), Path(site_path)) if needs_solver else None)
+
+
+def policy_on(site: Site, solver_folder: Path | None) -> Policy:
+    policies: dict[str, Policy] = {"self_consumption": SelfConsumption()}
+    if solver_folder:
+        policies["mpc"] = Mpc(GeneratedSolver(solver_folder))
+    if "price_tiers" in site.planning_policies:
+        from edge.policies.price_tiers import PriceTiers
+
+        policies["price_tiers"] = PriceTiers()
+    if wanted := set(site.planning_policies) - set(POLICIES):
+        from edge.plugins import load_plugins
+
+        plugins = load_plugins(POLICY_PLUGINS)
+        for name in sorted(wanted):
+            try:
+                policies[name] = cast(Callable[[], Policy], plugins[name])()
+            except Exception as error:
+                cause = describe(error) if name in plugins else "the log says why"
+                raise SolverError(
+                    f"The policy {name!r} cannot be loaded: {cause}. Mend its plug-in."
+                ) from None
+    return Directed(policies)
 
 
 def situation_from_series(
@@ -27,27 +61,49 @@ def situation_from_series(
     step_s: float | None = None,
     steps: int | None = None,
 ) -> Situation:
-    """The site at its initial SoC, knowing the series. By default it spans the site's horizon."""
+    """The site in its initial state with no car, knowing the series. By default it spans the horizon."""
     step_s, steps = step_s or site.horizon.step, steps or site.horizon.steps
 
     def column(name: str) -> Floats:
         return series.require(name, start, step_s, steps, site.zone)
 
+    def optional(name: str, default: float) -> Floats:
+        return column(name) if name in series.columns else np.full(steps, default)
+
     load_kw = column("load_kw")
-    if site.tariff:
-        import_price, export_price = site.tariff.prices(start, step_s, steps, site.zone)
-    else:
-        import_price, export_price = column("import_price"), column("export_price")
+    needs, demand_kw, rooms = {}, {}, {}
+    flexible_kw = sum(load.rated_kw for load in site.loads.values() if isinstance(load, CurtailableLoad))
+    for name, load in site.loads.items():
+        if isinstance(load, CurtailableLoad):
+            demand_kw[name] = load.rated_kw * np.clip(
+                optional("flexible_kw", flexible_kw) / flexible_kw, 0, 1
+            )
+        elif isinstance(load, DeferrableLoad):
+            windows = daily_windows(
+                start, start + steps * step_s, load.deadline, load.window_minutes, site.zone
+            )
+            needs[name] = tuple(Need(*window, load.energy_kwh, load.rated_kw) for window in windows)
+        elif isinstance(load, ThermostaticLoad):
+            rooms[name] = Room(load.start_c, optional("ambient_c", load.ambient_c))
+    narrowed = site.grid.limits or site.grid.max_current_a
+    lowest_kw, highest_kw = grid_ranges_kw(site, start, step_s, steps) if narrowed else (None, None)
     return Situation(
         start,
         step_s,
         load_kw,
         {name: column(site.pvs[name].column) * share for name, share in site.pv_shares.items()},
-        import_price,
-        export_price,
+        *true_prices(site, series, start, step_s, steps),
         {
             name: BatteryState(battery.soc_initial, battery.max_charge_kw, battery.max_discharge_kw)
             for name, battery in site.batteries.items()
         },
         soc_final=soc_final,
+        needs=needs,
+        demand_kw=demand_kw,
+        rooms=rooms,
+        generating_kw=dict.fromkeys(site.generators, 0.0),
+        lowest_grid_kw=lowest_kw,
+        highest_grid_kw=highest_kw,
+        peak=PeakKeeper(site, step_s).peak(start) if site.grid.demand_charge_per_kw else None,
+        load_kvar=column("load_kvar") if "load_kvar" in series.columns else None,
     )

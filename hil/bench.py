@@ -8,6 +8,8 @@ from typing import Self
 
 from edge.devices import Device
 from edge.devices.links import SunSpecLink
+from hil.bill import Bill
+from hil.car_park import CarPark
 from hil.conditions import Conditions
 from hil.judge import Judge
 from hil.mirror import Mirror
@@ -36,12 +38,13 @@ class Bench:
         self.site = setup.site  # once started, with the links of the emulators
         self.events: list[Event] = list(setup.scenario.events)
         self.elapsed_s = 0.0  # at the start of the last cycle
-        self.cost = 0.0
         self.period = setup.period()
         self.plant = Plant(setup.site, setup.scenario.devices, setup.scenario.seed)
         for name, battery in self.plant.batteries.items():
             if (soc := setup.device(name).soc) is not None:
                 battery.stored_kwh = soc * battery.spec.capacity_kwh
+        self.bill = Bill(setup.site, self.period)
+        self.car_park = CarPark(self.plant, self.period.visits)
         self.judge = Judge(self.plant, setup.cycle_s)
         self.clock = BenchClock(setup.start)
         protocols, meter = setup.protocols(), self.plant.meter.name
@@ -55,6 +58,10 @@ class Bench:
         self._active: list[Event] | None = None
         self._conditions = Conditions()
         self._faulty_until: dict[str, float] = {}
+
+    @property
+    def cost(self) -> float:
+        return self.bill.total
 
     async def __aenter__(self) -> Self:
         async with AsyncExitStack() as stack:
@@ -98,13 +105,13 @@ class Bench:
         await self.wiring.drain()
         time = self.setup.start + self.elapsed_s
         self.judge.advance(time, seconds, self._faulty())
-        self.cost += self.period.cost(self.period.row_at(time), self.plant.grid_kw, seconds)
+        self.bill.meter(self.plant, time, seconds)
 
     def _active_events(self) -> list[Event]:
         return [event for event in self.events if event.at <= self.elapsed_s < event.end]
 
     async def _adapt(self, conditions: Conditions) -> None:
-        conditions.apply(self.plant, self._conditions)
+        conditions.apply(self.plant, self._conditions, self.setup.start)
         if conditions.grid != self._conditions.grid:
             grid = self.setup.site.grid.replace(**conditions.grid)
             self.plant.site = self.site = self.site.replace(grid=grid)
@@ -117,6 +124,8 @@ class Bench:
     def _observe(self) -> None:
         time, conditions = self.setup.start + self.elapsed_s, self._conditions
         row = self.period.row_at(time)
+        self.period.surround(self.plant, row)
+        self.car_park.update(time)
         self._mirror.update()
         loads_kw = (conditions.load_kw, self._mirror.load_kw, self.period.load_kw[row])
         pv_kw = self.period.pv_kw[row] if conditions.pv_kw is None else conditions.pv_kw

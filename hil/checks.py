@@ -7,7 +7,20 @@ from dataclasses import dataclass
 from edge.fields import format_duration
 from hil.bench import Bench
 from hil.plant import Plant
-from hil.scenario import Check, Cost, ModeIs, NoViolation, Power, Reversals, SafeState, Soc, Writes, bounds_of
+from hil.scenario import (
+    Check,
+    Cost,
+    Energy,
+    ModeIs,
+    NoViolation,
+    Power,
+    Reversals,
+    SafeState,
+    Soc,
+    Starts,
+    Writes,
+    bounds_of,
+)
 
 FLOWING = 0.002  # of the site's scale
 CAP_TOLERANCE = 0.01  # of the rating
@@ -46,7 +59,9 @@ class Checker:
             passed, detail = False, "no cycle fell in its time"
         elif isinstance(check, NoViolation):
             passed, detail = _violations(check, bench)
-        elif isinstance(check, Writes | Reversals | Cost):
+        elif isinstance(check, Energy):
+            passed, detail = _is_within(check, self._total), f"{self._total:z.3f}"
+        elif isinstance(check, Writes | Reversals | Starts | Cost):
             passed, detail = self._total <= check.max, f"{round(self._total, 4):g}"
         else:
             seen = (
@@ -67,7 +82,15 @@ class Checker:
                 turned, self._direction = kw * self._direction < 0, kw
                 return self._before + turned
             return self._before
-        return bench.cost
+        if isinstance(check, Energy):
+            return self._before + _power_kw(plant, check.device) * bench.setup.cycle_s / 3600
+        if isinstance(check, Starts):
+            was_on, self._direction = (
+                self._direction,
+                abs(_power_kw(plant, check.device)) > FLOWING * plant.site.scale_kw,
+            )
+            return self._before + (self._direction and not was_on)
+        return bench.cost if isinstance(check, Cost) else 0.0
 
     def _failure_now(self, bench: Bench) -> str | None:
         check, plant = self._check, bench.plant
@@ -78,8 +101,7 @@ class Checker:
                 else plant.batteries[check.device].soc
             )
             self._lowest, self._highest = min(self._lowest, value), max(self._highest, value)
-            least, most = bounds_of(check)
-            if (least is not None and value < least - 1e-9) or (most is not None and value > most + 1e-9):
+            if not _is_within(check, value):
                 return f"it is {value:z.3f}"
         elif isinstance(check, SafeState):
             unsafe = [name for name in unsafe_devices(plant) if check.device in (None, name)]
@@ -94,14 +116,24 @@ class Checker:
 
 
 def unsafe_devices(plant: Plant) -> list[str]:
-    """Emulated batteries that are not in their own mode, and PV that may give more than its safe cap."""
-    unsafe = [name for name, battery in plant.batteries.items() if battery.order_kw is not None]
-    for name, cap_kw in plant.site.safe_pv_caps_kw.items():
-        pv = plant.pvs[name]
-        allowed_kw = pv.spec.rated_kw if pv.order_kw is None else -pv.order_kw
-        if allowed_kw > cap_kw + CAP_TOLERANCE * pv.spec.rated_kw and not pv.real:
+    """Emulated devices that are not in their own mode, or whose cap is above their safe one."""
+    unsafe = []
+    for name, safe_kw in plant.site.safe_kw.items():
+        order_kw, rated_kw = plant.devices[name].order_kw, plant.site.powered[name].rated_kw
+        if safe_kw is None:
+            safe = order_kw is None
+        else:
+            safe = (rated_kw if order_kw is None else abs(order_kw)) <= abs(
+                safe_kw
+            ) + CAP_TOLERANCE * rated_kw
+        if not (safe or plant.devices[name].real):
             unsafe.append(name)
     return unsafe
+
+
+def _is_within(check: Power | Soc | Energy, value: float) -> bool:
+    least, most = bounds_of(check)
+    return (least is None or value >= least - 1e-9) and (most is None or value <= most + 1e-9)
 
 
 def _power_kw(plant: Plant, name: str) -> float:

@@ -1,11 +1,13 @@
 """What a scenario's events add up to at one time. Where two set the same thing, the later one wins."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import cast, get_args
 
 from hil.emulators.base import WireFault
-from hil.plant import Plant
+from hil.plant import Car, Plant
+from hil.plant.site import Surroundings
 from hil.scenario import Event, WireFaultName
 
 IMPLAUSIBLE_SCALE = 1000.0  # W read as kW
@@ -16,6 +18,11 @@ class Conditions:
     load_kw: float | None = None
     pv_kw: float | None = None
     clock_offset_s: float = 0.0
+    islanded: bool = False
+    dimmed_kw: float | None = None
+    load_shares: tuple[float, ...] = Surroundings.load_shares
+    cars: dict[str, Event] = field(default_factory=dict)
+    assigned: dict[str, tuple[str, float]] = field(default_factory=dict)  # each device's policy and power
     grid: dict[str, float] = field(default_factory=dict)
     battery_limits: dict[tuple[str | None, str], float] = field(default_factory=dict)
     wire_faults: dict[str, WireFault] = field(default_factory=dict)
@@ -31,6 +38,13 @@ class Conditions:
             now.grid |= _given(event, "import_limit_kw", "export_limit_kw")
             for key, kw in _given(event, "max_charge_kw", "max_discharge_kw").items():
                 now.battery_limits[event.device, key] = kw
+            now.islanded |= event.islanded
+            now.dimmed_kw = now.dimmed_kw if event.dimmed_kw is None else event.dimmed_kw
+            now.load_shares = event.load_shares or now.load_shares
+            if event.device and event.car:
+                now.cars[event.device] = event
+            if event.device and (event.policy or event.manual_kw is not None):
+                now.assigned[event.device] = (event.policy or "manual", event.manual_kw or 0.0)
             if event.fault:
                 now.faults.add((event.device, event.fault))
             if event.device and event.fault in get_args(WireFaultName):
@@ -42,7 +56,23 @@ class Conditions:
     def has(self, fault: str) -> bool:
         return (None, fault) in self.faults
 
-    def apply(self, plant: Plant, before: "Conditions") -> None:
+    def apply(self, plant: Plant, before: "Conditions", start: float) -> None:
+        around = plant.surroundings
+        around.islanded, around.import_limit_kw, around.load_shares = (
+            self.islanded,
+            self.dimmed_kw,
+            self.load_shares,
+        )
+        for name, charger in plant.chargers.items():
+            if (event := self.cars.get(name)) is not before.cars.get(name):
+                charger.unplug()
+                if event and (car := event.car):
+                    told = (
+                        (car.energy_kwh, start + event.end if event.lasts else None)
+                        if car.tells
+                        else (None, None)
+                    )
+                    charger.car = Car(car.energy_kwh, math.inf, *told, max_kw=car.max_kw or math.inf)
         for name, device in plant.devices.items():
             device.frozen = (name, "frozen") in self.faults
             device.deaf = (name, "deaf") in self.faults

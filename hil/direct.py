@@ -29,15 +29,22 @@ class DirectAdapter(Adapter):
         return self._plant.report
 
     async def control(self, order: Order) -> None:
-        self._command(order.kw, order.lease_s, order.safe_kw)
+        self._command(order.kw, order.lease_s, order.safe_kw, order.phases, order.kvar)
 
     async def release(self, safe_kw: float | None) -> None:
         self._command(safe_kw, None, safe_kw)
 
-    def _command(self, kw: float | None, lease_s: float | None, safe_kw: float | None) -> None:
+    def _command(
+        self,
+        kw: float | None,
+        lease_s: float | None,
+        safe_kw: float | None,
+        phases: int | None = None,
+        kvar: float | None = None,
+    ) -> None:
         fault = self._faults.get(self.name)
         if fault is None or fault.kind in ("delay", "garble"):  # it hears, although its answer is lost
-            self._plant.command(kw, lease_s, safe_kw)
+            self._plant.command(kw, lease_s, safe_kw, phases=phases, kvar=kvar)
         self._answer()
 
     def _answer(self) -> None:

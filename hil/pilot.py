@@ -14,6 +14,7 @@ from edge.runtime.journal import Journal
 from edge.runtime.runtime import Runtime
 from edge.site.schema import Site
 from edge.store import Store
+from hil.car_park import teach
 from hil.conditions import Conditions
 from hil.setup import Setup
 from hil.wiring import Wiring
@@ -53,7 +54,7 @@ class Pilot:
         self._state_folder = state_folder
         self._journal = Journal(clock)
         self._conditions = Conditions()
-        self._policy = load_policy(setup.site, setup.site_path) if setup.site.policy == "mpc" else None
+        self._policy = load_policy(setup.site, setup.site_path) if setup.site.planning_policies else None
 
     def plan(self, site: Site, situation: Situation) -> Plan:
         if self._policy is None or self._conditions.has("solver_fails"):
@@ -73,9 +74,16 @@ class Pilot:
             self.runtime = self._start(site, planner)
         elif site != self.runtime.site:
             self.runtime.reconfigure(site, planner)
+        director = self.runtime.controller.director
+        for name in before.assigned.keys() - conditions.assigned.keys():
+            director.release(name)
+        for name, (policy, kw) in conditions.assigned.items():
+            director.assign(name, policy, kw)
         if started or conditions.has("no_prices") != before.has("no_prices"):
             series = self._setup.series
-            prices = replace(series, columns={"load_kw": series.columns["load_kw"]})
+            prices = replace(
+                series, columns={n: each for n, each in series.columns.items() if "price" not in n}
+            )
             self.runtime.controller.schedule.take_prices(prices if conditions.has("no_prices") else series)
 
     async def cycle(self, patience_s: float | None) -> None:
@@ -98,7 +106,7 @@ class Pilot:
         store = Store(self._state_folder, lambda _: None) if self._state_folder else None
         self._journal = Journal(self._clock, store)
         setup = self._setup
-        return Runtime(
+        runtime = Runtime(
             site,
             planner,
             self._clock,
@@ -107,6 +115,9 @@ class Pilot:
             cycle_s=setup.cycle_s,
             adapters=self._wiring.adapter,
         )
+        if store is None:
+            teach(runtime.controller, (visit for visit in setup.visits if visit.departure <= setup.start))
+        return runtime
 
 
 async def _settled(runtime: Runtime, patience_s: float | None) -> None:

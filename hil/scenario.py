@@ -1,18 +1,17 @@
 """The schema of a bench scenario: a site, a series, timed events and faults, and checks."""
 
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, field_validator, model_validator
 
-from edge.control.schedule import Mode
-from edge.fields import Duration, FieldError, Fraction, Kw, Name, Price, SignedKw, Spec, format_duration
+from edge.fields import Duration, FieldError, Fraction, Kw, Kwh, Name, Price, SignedKw, Spec, format_duration
 from hil.plant import Traits
 
 FORMAT_VERSION = 1
 MAX_DURATION_S = 400 * 86400
 MAX_ITEMS = 2000
 
-Protocol = Literal["sunspec", "mqtt", "opcua", "direct", "real"]
+Protocol = Literal["sunspec", "modbus", "mqtt", "opcua", "ocpp", "direct", "real"]
 WireFaultName = Literal["drop", "delay", "garble", "exception", "offline"]
 DeviceFaultName = Literal["frozen", "deaf", "implausible", "restart"]
 SiteFaultName = Literal["broker_down", "controller_crash", "controller_stop", "solver_fails", "no_prices"]
@@ -26,6 +25,14 @@ class BenchDevice(Traits):
     soc: Fraction | None = None  # at the start
     timeout: Annotated[Duration, Field(gt=0, le=30)] | None = None
     writes_per_day: Annotated[int, Field(ge=24, strict=True)] | None = None
+
+
+class Arrival(Spec):
+    """A car that is plugged in for as long as its event lasts."""
+
+    energy_kwh: Kwh
+    tells: bool = True  # the charger learns its energy and departure
+    max_kw: Kw | None = None
 
 
 class Event(Spec):
@@ -44,6 +51,12 @@ class Event(Spec):
     export_limit_kw: Kw | None = None
     clock_forward: Duration | None = None
     clock_back: Duration | None = None
+    car: Arrival | None = None
+    policy: Name | None = None  # the device's, for that time
+    manual_kw: SignedKw | None = None
+    islanded: bool = False
+    dimmed_kw: Kw | None = None  # the grid operator's order, as the meter signals it
+    load_shares: tuple[Fraction, Fraction, Fraction] | None = None  # of the load, on L1 to L3
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
@@ -52,6 +65,9 @@ class Event(Spec):
         on_device = (
             self.fault in (*get_args(WireFaultName), *get_args(DeviceFaultName)) or self.limits_battery
         )
+        on_device |= bool(self.car or self.policy) or self.manual_kw is not None
+        if self.load_shares and abs(sum(self.load_shares) - 1) > 0.011:
+            raise FieldError("do not add up to 1. Write shares such as [0.6, 0.2, 0.2]", "load_shares")
         if on_device and self.device is None:
             raise FieldError("this happens to one device. Add `device: NAME`")
         if self.device is not None and not on_device:
@@ -102,7 +118,7 @@ class SafeState(Window):
 
 class ModeIs(Window):
     check: Literal["mode"]
-    mode: Mode
+    mode: Name
 
 
 class Writes(Window):
@@ -117,12 +133,25 @@ class Reversals(Window):
     max: Count
 
 
+class Energy(Window):
+    check: Literal["energy"]
+    device: Name
+    min_kwh: SignedKw | None = None
+    max_kwh: SignedKw | None = None
+
+
+class Starts(Window):
+    check: Literal["starts"]
+    device: Name
+    max: Count
+
+
 class Cost(Window):
     check: Literal["cost"]
     max: Price
 
 
-Check = NoViolation | Power | Soc | SafeState | ModeIs | Writes | Reversals | Cost
+Check = NoViolation | Power | Soc | SafeState | ModeIs | Writes | Reversals | Energy | Starts | Cost
 
 
 class Scenario(Spec):
@@ -130,6 +159,7 @@ class Scenario(Spec):
     name: Name = "scenario"
     site: str  # paths are relative to the scenario's file
     series: str | None = None
+    visits: str | None = None
     start: str | None = None
     duration: Annotated[Duration, Field(gt=0, le=MAX_DURATION_S)]
     cycle: Annotated[Duration, Field(ge=0.05, le=60)] | None = None
@@ -159,10 +189,12 @@ class Scenario(Spec):
                 raise FieldError(too_late, "checks", index, "from")
             if check.end is not None and check.end <= check.start:
                 raise FieldError("is not after `from`. Move it later", "checks", index, "to")
-            if isinstance(check, Power | Soc) and bounds_of(check) == (None, None):
+            if isinstance(check, Power | Soc | Energy) and bounds_of(check) == (None, None):
                 raise FieldError("the check cannot fail. Give it a least or a most value", "checks", index)
         return self
 
 
-def bounds_of(check: Power | Soc) -> tuple[Any, Any]:
+def bounds_of(check: Power | Soc | Energy) -> tuple[float | None, float | None]:
+    if isinstance(check, Energy):
+        return check.min_kwh, check.max_kwh
     return (check.min_kw, check.max_kw) if isinstance(check, Power) else (check.min, check.max)

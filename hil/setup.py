@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -16,7 +16,8 @@ from edge.site.validation import validate
 from edge.site.yaml_document import KeyPath, read_yaml
 from hil.period import Period
 from hil.scenario import BenchDevice, Protocol, Scenario, Soc
-from hil.synthetic import synthetic_series
+from hil.synthetic import synthetic_series, synthetic_visits
+from hil.visits import CarVisit, read_visits
 
 MADE_UP_START = "2025-06-18T00:00:00"
 MADE_UP_HISTORY_DAYS = 14
@@ -30,6 +31,7 @@ class Setup:
     site_path: Path
     series: Series
     start: float
+    visits: Sequence[CarVisit] = ()
 
     @classmethod
     def of(cls, scenario: Scenario, folder: Path = Path()) -> "Setup":
@@ -44,7 +46,10 @@ class Setup:
             first = start - start % site.horizon.step - MADE_UP_HISTORY_DAYS * DAY_S
             days = MADE_UP_HISTORY_DAYS + math.ceil((scenario.duration + site.horizon.length) / DAY_S) + 1
             series = synthetic_series(site, first, days, scenario.seed)
-        return cls(scenario, site, site_path, series, start)
+        visits = read_visits(folder / scenario.visits, site) if scenario.visits else []
+        if not (scenario.visits or scenario.series or any(event.car for event in scenario.events)):
+            visits = synthetic_visits(site, series, scenario.seed)
+        return cls(scenario, site, site_path, series, start, visits)
 
     @classmethod
     def load(cls, path: Path) -> "Setup":
@@ -54,7 +59,7 @@ class Setup:
         def located(keys: KeyPath, problem: str) -> str:
             return f"{path}:{document.line_of(keys)}: {'.'.join(map(str, keys))}: {problem}."
 
-        for key, name in (("site", scenario.site), ("series", scenario.series)):
+        for key, name in (("site", scenario.site), ("series", scenario.series), ("visits", scenario.visits)):
             if name is not None and not (path.parent / name).is_file():
                 problem = (
                     f"there is no file {str(path.parent / name)!r}. Give its path from the scenario's folder"
@@ -84,7 +89,7 @@ class Setup:
         step_s = min(self.series.step_s, self.site.horizon.step)
         first = self.start - (self.start - self.series.start) % step_s
         rows = math.ceil((self.start + self.scenario.duration - first) / step_s)
-        return Period.of(self.site, self.series, first, first + rows * step_s)
+        return Period.of(self.site, self.series, first, first + rows * step_s, visits=self.visits)
 
     def mismatches(self) -> Iterator[tuple[KeyPath, str]]:
         scenario, site, protocols = self.scenario, self.site, self.protocols()
@@ -104,6 +109,10 @@ class Setup:
             if name is not None and name not in choices:
                 kind = "battery" if needs_battery else "device"
                 yield keys, f"the site has no {kind} {name!r}. Use one of: {', '.join(choices) or 'none'}"
+        for name in (
+            name for name, protocol in protocols.items() if protocol == "ocpp" and name not in site.chargers
+        ):
+            yield ("devices", name, "protocol"), "only a charger speaks OCPP. Choose another protocol"
         for name in (name for name, protocol in protocols.items() if protocol == "real"):
             if site.devices[name].link is None:
                 yield ("devices", name, "protocol"), "a real device needs a link. Add one in the site file"
@@ -112,18 +121,30 @@ class Setup:
         for index, event in enumerate(scenario.events):
             if protocols.get(event.device or "") == "real":
                 yield ("events", index, "device"), "the bench cannot do that to a real device. Emulate it"
+            if event.car and event.device in site.devices.keys() - site.chargers.keys():
+                yield ("events", index, "device"), "a car needs a charger. Name one"
+            if event.policy not in (None, "manual", "self_consumption", *site.planning_policies):
+                yield (
+                    ("events", index, "policy"),
+                    "the site does not use it. Give it to a device in the site file",
+                )
+            if (
+                event.policy or event.manual_kw is not None
+            ) and event.device in site.devices.keys() - site.safe_kw.keys():
+                yield ("events", index, "device"), "it takes no orders. Name another"
+            if (event.islanded or event.dimmed_kw is not None) and protocols[site.meter[0]] == "sunspec":
+                yield ("events", index), "a SunSpec meter has no such signal. Give it `protocol: modbus`"
             if event.fault == "broker_down" and "mqtt" not in protocols.values():
                 yield ("events", index, "fault"), "no device is on MQTT. Give one `protocol: mqtt`"
             if event.fault == "no_prices" and site.tariff:
                 yield ("events", index, "fault"), "the site's tariff is never missing. Use a site without one"
         for index, check in enumerate(scenario.checks):
             name = getattr(check, "device", None)
-            if check.check in ("safe_state", "writes") and name in site.devices:
-                if protocols[name] == "real" or name not in (*site.batteries, *site.safe_pv_caps_kw):
-                    problem = (
-                        f"the bench sees no orders to {name!r}. Name an emulated battery or curtailable PV"
-                    )
-                    yield ("checks", index, "device"), problem
+            if check.check not in ("safe_state", "writes") or name not in site.devices:
+                continue
+            if protocols[name] == "real" or name not in site.safe_kw:
+                problem = f"the bench sees no orders to {name!r}. Name an emulated device that takes them"
+                yield ("checks", index, "device"), problem
 
 
 def _first_midnight(site: Site, series: Series, duration_s: float) -> float:

@@ -6,7 +6,9 @@ import numpy as np
 
 from edge.arrays import Floats
 from edge.series.series import Series
+from edge.site.local_time import daily_windows
 from edge.site.schema import DAY_S, Site
+from hil.visits import CarVisit
 
 
 def synthetic_series(site: Site, start: float, days: int, seed: int = 0) -> Series:
@@ -25,6 +27,9 @@ def synthetic_series(site: Site, start: float, days: int, seed: int = 0) -> Seri
         knots = np.arange(0, days * 24 + span_h, span_h)
         return np.interp(np.arange(steps) * step_s / 3600, knots, random.uniform(-1, 1, len(knots)))
 
+    def rated_kw(kind: str) -> float:
+        return sum(device.rated_kw for device in site.powered.values() if device.kind == kind)
+
     peak_kw = min(0.45 * site.scale_kw, 0.8 * site.grid.range_kw[1] or np.inf)
     shape = 0.25 + working * (0.55 * bump(10, 3) + 0.45 * bump(15, 2.5)) + 0.35 * bump(19.5, 2)
     clear = np.clip(np.cos((hour - 13) / 15 * np.pi), 0, None) ** 2
@@ -32,8 +37,25 @@ def synthetic_series(site: Site, start: float, days: int, seed: int = 0) -> Seri
     spot = 0.085 + 0.05 * bump(7.5, 1.7) + 0.13 * bump(20, 1.8) - 0.125 * clear * clouds + 0.012 * drift(5)
     columns = {
         "load_kw": peak_kw * shape * (1 + 0.1 * drift(0.5) + 0.08 * drift(9)),
-        "pv_kw": 0.9 * sum(pv.rated_kw for pv in site.pvs.values()) * clear * clouds,
+        "pv_kw": 0.9 * rated_kw("pv") * clear * clouds,
         "import_price": spot + 0.14,
         "export_price": spot,
     }
+    if rated_kw("wind"):
+        columns["wind_kw"] = rated_kw("wind") * np.clip(0.55 + 0.4 * drift(14) + 0.15 * drift(1), 0, 1) ** 2
+    if rated_kw("curtailable_load"):
+        columns["flexible_kw"] = rated_kw("curtailable_load") * np.clip(shape + 0.1, 0, 1)
     return Series(start, step_s, columns, "the made-up series")
+
+
+def synthetic_visits(site: Site, series: Series, seed: int = 0) -> list[CarVisit]:
+    """Commuters: on most working days, one car at each charger from morning to afternoon."""
+    random, visits = np.random.default_rng(seed), []
+    for opens, _ in daily_windows(series.start, series.end, 12 * 60, 6 * 60, site.zone):
+        for name, charger in site.chargers.items():
+            if datetime.fromtimestamp(opens, site.zone).weekday() < 5 and random.random() < 0.85:
+                arrival = opens + random.uniform(0.5, 3.5) * 3600
+                departure = arrival + random.uniform(5, 10) * 3600
+                kwh = charger.rated_kw * random.uniform(0.5, 2.5)
+                visits.append(CarVisit(name, arrival, departure, kwh, kwh, departure))
+    return sorted(visits, key=lambda visit: visit.arrival)

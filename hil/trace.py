@@ -16,6 +16,8 @@ class Trace:
                 self.columns[f"{name}_kw"] = []
             if name in plant.batteries:
                 self.columns[f"{name}_soc"] = []
+            if name in plant.rooms:
+                self.columns[f"{name}_c"] = []
         self._plant = plant
         self._start = start
         self._step_s = step_s
@@ -36,6 +38,8 @@ class Trace:
             self.columns[column][-1] += (kw - self.columns[column][-1]) * seconds / self._covered_s
         for name, battery in plant.batteries.items():
             self.columns[f"{name}_soc"][-1] = battery.soc
+        for name, room in plant.rooms.items():
+            self.columns[f"{name}_c"][-1] = room.temperature_c
 
     def csv(self) -> str:
         file = io.StringIO()

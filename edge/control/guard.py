@@ -104,6 +104,9 @@ class _Guard:
         if not rules.export_from_battery and fleet.grid_kw < -noise_kw:
             fleet.lift_grid_to(0.0, fleet.batteries, stop_kw=0.0)
             self._blame("rule against exporting from the battery")
+        if not rules.battery_to_car and self._view.cars_kw and not self._view.islanded:
+            fleet.lift_grid_to(min(self._view.cars_kw, self._view.range_kw[1]), fleet.batteries, stop_kw=0.0)
+            self._blame("rule against the battery charging cars")
 
     def _keep_connection_limits(self) -> None:
         fleet, (lowest_kw, highest_kw) = self._fleet, self._view.range_kw

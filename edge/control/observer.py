@@ -1,9 +1,12 @@
-"""Turns a snapshot into a view: which devices to believe, and what the load is."""
+"""Turns a snapshot into a view: which devices to believe, what the load is, and which limits hold."""
 
 from collections.abc import Mapping
 
+from edge.control.circuits import Circuit, CircuitWatch
+from edge.control.flexible.tracking import FlexibleTracker
 from edge.control.load_estimate import LoadEstimate
 from edge.control.pace import Pace
+from edge.control.response import Course
 from edge.control.tracking import BatteryTracker, PvTracker, Tracker
 from edge.control.trust import MeterWatch, max_age_s, why_absent, why_implausible
 from edge.control.view import View
@@ -15,26 +18,33 @@ INSIDE = 0.003  # of a limit: room for the noise in readings
 MARGIN = 0.003  # of a limit, or of the site's scale where that is zero
 PROBATION_S = 8.0  # a wrong scale looks right whenever the power passes through zero
 MOST_LATE = 30  # cycles: an older reading counts as this old
+EARLY_S = 5.0  # a timed limit is met when it begins, not after
 
 
 class Observer:
     def __init__(self, site: Site, pace: Pace) -> None:
         self.problems: dict[str, str] = {}
+        self.readings: dict[str, Reading] = {}  # those that are trusted
         self._site = site
         self._pace = pace
-        self._max_ages = {
-            name: max_age_s(site, device, pace.cycle_s) for name, device in site.devices.items()
-        }
+        self._kept = 1.0 if pace.exact else 1 - INSIDE
+        self._max_ages = {name: max_age_s(site, each, pace.cycle_s) for name, each in site.devices.items()}
         self._most_late = min(int(max(self._max_ages.values()) / pace.cycle_s), MOST_LATE)
-        span = pace.lag_cycles + self._most_late + 2
+        self._span = span = pace.lag_cycles + self._most_late + 2
         self._batteries = {name: BatteryTracker(each, pace, span) for name, each in site.batteries.items()}
         self._pvs = {name: PvTracker(site, name, pace, span) for name in site.pvs}
-        self._trackers: dict[str, Tracker] = {**self._batteries, **self._pvs}
+        self._flexible = {
+            name: FlexibleTracker(site.powered[name], site.safe_kw[name], pace, span)
+            for name in (*site.chargers, *site.loads, *site.generators)
+        }
+        self._trackers: dict[str, Tracker] = {**self._batteries, **self._pvs, **self._flexible}
         self._meter_name = site.meter[0]
         self._meter = MeterWatch(site, pace.cycle_s)
         self._load = LoadEstimate(pace.lag_cycles, site.scale_kw)
+        self._circuits = CircuitWatch(site, pace.lag_cycles, self._kept)
         self._trusted: list[str] = []
         self._strained = 0
+        self._islanded = False
         self._doubts: dict[str, tuple[float, str]] = {}  # until when, and why
 
     @property
@@ -44,66 +54,122 @@ class Observer:
 
     def observe(self, snapshot: Snapshot, now: float) -> View | None:
         """None if the meter cannot be trusted. `problems` then says why, as for any other device."""
-        self.problems = {}
-        range_kw = self._range_kw()
-        scale_kw = self._site.scale_kw
-        margin_kw = (
-            0.0 if self._pace.exact else MARGIN * min(scale_kw, *(abs(kw) or scale_kw for kw in range_kw))
-        )
-        strain = _strain(snapshot.readings.get(self._meter_name), range_kw, 2 * margin_kw)
-        self._strained = self._strained + 1 if strain and not self._pace.exact else 0
-        if self._strained:
-            for tracker in self._trackers.values():
-                tracker.urge(now)
-        readings = {name: each for name in self._site.devices if (each := self._checked(name, snapshot, now))}
-        if (trusted := [name for name in self._trackers if name in readings]) != self._trusted:
-            for name in set(trusted) - set(self._trusted):
-                self._trackers[name].response.restart()
-            self._trusted = trusted
-            self._meter.restart()
-            self._load.restart()
-        batteries = {n: each.view(now, readings[n]) for n, each in self._batteries.items() if n in readings}
-        pvs = {name: each.view(now, readings[name]) for name, each in self._pvs.items() if name in readings}
-        self.problems |= {name: IGNORING for name in trusted if self._trackers[name].ignoring}
-
-        meter = readings.get(self._meter_name)
-        devices_kw = sum(readings[name].kw or 0.0 for name in trusted)
-        if meter is None:
-            self._meter.forget()
-        elif not self._pace.exact and self._meter.is_frozen(now - meter.age_s, meter.kw or 0.0, devices_kw):
-            self.problems[self._meter_name], meter = "its reading is frozen", None
-        if meter is None:
+        view = self._limits(snapshot.time, snapshot.readings.get(self._meter_name) or Reading())
+        strain = self._feel_strain(view, snapshot.readings.get(self._meter_name), now)
+        self._trust(snapshot, now, view.islanded)
+        readings = self.readings
+        view.batteries = {
+            name: each.view(now, readings[name], view.islanded)
+            for name, each in self._batteries.items()
+            if name in readings
+        }
+        view.pvs = {
+            name: each.view(now, readings[name]) for name, each in self._pvs.items() if name in readings
+        }
+        view.flexible = {
+            name: each.view(now, readings[name]) for name, each in self._flexible.items() if name in readings
+        }
+        self.problems |= {name: IGNORING for name in self._trusted if self._trackers[name].ignoring}
+        if (meter := self._live_meter(now)) is None:
             self._load.restart()
             return None
-        late = min(int(meter.age_s / self._pace.cycle_s), self._most_late)
-        courses = [self._trackers[name].course for name in trusted]
-        self._load.update(meter.kw or 0.0, late, courses, news=self._meter.changed, strain=strain)
-        offset_kw = sum(self._batteries[name].offset_kw for name in batteries)
-        return View(
-            self._site,
-            snapshot.time,
-            range_kw,
-            margin_kw,
-            self._strained,
-            self._load.kw,
-            self._load.slow_kw,
-            offset_kw,
-            batteries,
-            pvs,
+        self._estimate_load(meter, strain)
+        view.load_kw, view.slow_load_kw = self._load.kw, self._load.slow_kw
+        view.offset_kw = (
+            0.0 if view.islanded else sum(self._batteries[name].offset_kw for name in view.batteries)
         )
+        if self._site.grid.max_current_a or self._site.panels:
+            view.circuits = self._loaded_circuits(view, meter)
+        return view
 
     def ordered(self, setpoints: Mapping[str, Setpoint]) -> None:
         for name, setpoint in setpoints.items():
-            self._trackers[name].ordered(setpoint.kw)
+            if name in self._flexible:
+                self._flexible[name].told(setpoint)
+            else:  # in an island a battery forms the grid, whatever it is told
+                self._trackers[name].ordered(
+                    None if self._islanded and name in self._batteries else setpoint.kw
+                )
 
     def lease_s(self, name: str) -> float:
         """How long a device's last setpoint may hold without being renewed."""
         return self._batteries[name].lease_s() if name in self._batteries else self._pace.lease_s
 
-    def _range_kw(self) -> tuple[float, float]:
-        lowest_kw, highest_kw = self._site.grid.range_kw
-        kept = 1.0 if self._pace.exact else 1 - INSIDE
-        return kept * lowest_kw, kept * highest_kw
+    def _limits(self, time: float, meter: Reading) -> View:
+        grid, scale_kw = self._site.grid, self._site.scale_kw
+        lowest_kw, highest_kw = grid.range_kw
+        if grid.limits:
+            ahead_s = self._pace.cycle_s + (0.0 if self._pace.exact else EARLY_S)
+            lowest_kw, highest_kw = grid.range_during_kw(time, time + ahead_s)
+        dimmed_kw = meter.import_limit_kw if (meter.import_limit_kw or 0.0) >= 0 else None
+        if meter.islanded:
+            lowest_kw = highest_kw = 0.0
+        elif dimmed_kw is not None:
+            highest_kw = min(highest_kw, dimmed_kw)
+        margin_kw = (
+            0.0
+            if self._pace.exact
+            else MARGIN * min(scale_kw, -lowest_kw or scale_kw, highest_kw or scale_kw)
+        )
+        range_kw = (self._kept * lowest_kw, self._kept * highest_kw)
+        return View(self._site, time, range_kw, margin_kw, islanded=meter.islanded, dimmed_kw=dimmed_kw)
+
+    def _feel_strain(self, view: View, meter: Reading | None, now: float) -> int:
+        """1 while the meter is beyond the import limit, -1 while it is beyond the export limit."""
+        kw = (meter.kw or 0.0) if meter and not self._pace.exact else 0.0
+        strain = (kw > view.range_kw[1] + 2 * view.margin_kw) - (kw < view.range_kw[0] - 2 * view.margin_kw)
+        view.strained = self._strained = self._strained + 1 if strain else 0
+        if strain:
+            for tracker in self._trackers.values():
+                tracker.urge(now)
+        return strain
+
+    def _trust(self, snapshot: Snapshot, now: float, islanded: bool) -> None:
+        self.problems = {}
+        self.readings = {
+            name: each for name in self._site.devices if (each := self._checked(name, snapshot, now))
+        }
+        trusted = [name for name in self._trackers if name in self.readings]
+        if trusted != self._trusted or islanded != self._islanded:
+            for name in set(trusted) - set(self._trusted):
+                self._trackers[name].response.restart()
+            self._trusted, self._islanded = trusted, islanded
+            self._meter.restart()
+            self._load.restart()
+
+    def _live_meter(self, now: float) -> Reading | None:
+        meter = self.readings.get(self._meter_name)
+        if meter is None or self._islanded:
+            self._meter.forget()
+        elif not self._pace.exact:
+            devices_kw = sum(self.readings[name].kw or 0.0 for name in self._trusted)
+            if self._meter.is_frozen(now - meter.age_s, meter.kw or 0.0, devices_kw):
+                self.problems[self._meter_name] = "its reading is frozen"
+                del self.readings[self._meter_name]
+                return None
+        return meter
+
+    def _estimate_load(self, meter: Reading, strain: int) -> None:
+        if self._islanded:  # the meter is outside the island: the load is what the devices give
+            present = [sum(self.readings[name].kw or 0.0 for name in self._trusted)] * self._span
+            self._load.restart()
+            self._load.update(0.0, 0, [Course(present, present, present)], news=True, strain=0)
+            return
+        late = min(int(meter.age_s / self._pace.cycle_s), self._most_late)
+        courses = [self._trackers[name].course for name in self._trusted]
+        self._load.update(meter.kw or 0.0, late, courses, news=self._meter.changed, strain=strain)
+
+    def _loaded_circuits(self, view: View, meter: Reading) -> list[Circuit]:
+        site = self._site
+        powers: dict[str, tuple[float, int | None]] = {
+            name: (each.kw, None) for name, each in view.devices.items()
+        }
+        powers |= {name: (each.kw, each.phases) for name, each in view.flexible.items()}
+        unseen = (site.chargers | site.loads).keys() - powers.keys()
+        circuits = self._circuits.circuits(
+            view.load_kw, meter.currents_a, powers, {n: site.powered[n].rated_kw for n in unseen}
+        )
+        return [each for each in circuits if each.panel or not view.islanded]
 
     def _checked(self, name: str, snapshot: Snapshot, now: float) -> Reading | None:
         device, reading = self._site.devices[name], snapshot.readings.get(name)
@@ -119,13 +185,12 @@ class Observer:
             self._doubts[name] = (now + PROBATION_S, problem)
         if name in self._doubts and now < self._doubts[name][0]:
             return self._doubts[name][1]
-        if name in self._trackers and self._trackers[name].is_resting(now, reading.kw or 0.0):
-            return IGNORING
         if name in self._batteries and self._batteries[name].soc_jumped(now, reading.soc or 0.0):
             return "its state of charge jumped"
+        if (
+            name in self._trackers
+            and name not in self._flexible
+            and self._trackers[name].is_resting(now, reading.kw or 0.0)
+        ):
+            return IGNORING
         return None
-
-
-def _strain(meter: Reading | None, range_kw: tuple[float, float], margin_kw: float) -> int:
-    kw = (meter.kw or 0.0) if meter else 0.0
-    return (kw > range_kw[1] + margin_kw) - (kw < range_kw[0] - margin_kw)

@@ -1,39 +1,45 @@
 """When to plan again, and which rung of the ladder to stand on meanwhile."""
 
 import math
-from typing import Literal
+from collections.abc import Callable, Mapping
 
 from edge.control.follower import Aim
 from edge.control.outlook import Outlook
 from edge.control.planner import Planner
 from edge.control.prices import horizon_prices
 from edge.control.view import View
-from edge.policies import Plan
+from edge.policies import Plan, Situation
 from edge.series.series import Series
 from edge.site.schema import Site
 
-Mode = Literal["mpc", "last_plan", "self_consumption", "safe_state"]
-
 RETRY_S = 10.0
-SOONEST_S = 5.0  # between plans, when a device or its limits change
+SOONEST_S = 5.0  # between plans, when a battery's limits change
 SURPRISE = 0.15  # of the site's scale
 SURPRISE_S = 60.0
 LIMIT_CHANGE = 0.1  # of a battery's rating
 
 
 class Schedule:
-    def __init__(self, site: Site, planner: Planner | None, outlook: Outlook, prices: Series | None) -> None:
+    def __init__(
+        self,
+        site: Site,
+        planner: Planner | None,
+        outlook: Outlook,
+        prices: Series | None,
+        brief: Callable[[View, Situation], Situation],
+    ) -> None:
         self.prices = prices
-        self.problem: str | None = None
+        self.plan: Plan | None = None
+        self._problem: str | None = None
         self._site = site
         self._planner = planner
         self._outlook = outlook
-        self.plan: Plan | None = None
-        self._aim: tuple[int, Aim] | None = None
+        self._brief = brief
+        self._aim: tuple[int, Mapping[str, str], Aim] | None = None
         self._self_consumption = Aim.self_consumption(site)
         self._waiting = False
         self._asked_at = -math.inf
-        self._asked_for: tuple[float, list[str]] | None = None
+        self._asked_for: object = None
         self._surprised_since = math.inf
 
     def take_prices(self, prices: Series) -> None:
@@ -43,60 +49,60 @@ class Schedule:
         self.plan = self._asked_for = None
         self._waiting = False
 
-    def update(self, view: View, step_start: float, now: float) -> Plan | None:
-        """Returns a plan in the cycle in which it arrives."""
+    def update(self, view: View, step_start: float, now: float, occasion: object) -> Plan | None:
+        """Returns a plan in the cycle in which it arrives. A new `occasion` calls for one at once."""
         if self._planner is None:
             return None
-        if not self._waiting and self._is_due(view, step_start, now):
-            self._asked_at, self._asked_for = now, (step_start, list(view.devices))
-            self._surprised_since = math.inf
+        occasion = (step_start, *view.batteries, *view.pvs, occasion)
+        if not self._waiting and (occasion != self._asked_for or self._is_outdated(view, now)):
+            self._asked_at, self._asked_for, self._surprised_since = now, occasion, math.inf
             if prices := horizon_prices(self._site, self.prices, step_start):
-                self._planner.submit(self._outlook.situation(view, step_start, prices))
+                self._planner.submit(self._brief(view, self._outlook.situation(view, step_start, prices)))
                 self._waiting = True
             else:
-                self.problem = (
+                self._problem = (
                     "there is no price for the present. Give the site a tariff, or a series with prices"
                 )
         if not self._waiting or (answer := self._planner.poll()) is None:
             return None
         self._waiting = False
         if isinstance(answer, str):
-            self.problem = answer
+            self._problem = answer
             return None
-        self.plan, self._aim, self.problem = answer, None, None
+        self.plan, self._aim, self._problem = answer, None, None
         return answer
 
-    def aim(self, time: float) -> tuple[Mode, Aim]:
+    def aim(self, time: float, owners: Mapping[str, str]) -> tuple[str, str | None, Aim]:
+        """The mode, why it is not the one that was wanted, and what to follow."""
         if self.plan is None or (step := self.plan.step_at(time)) is None:
-            return "self_consumption", self._self_consumption
-        if self._aim is None or self._aim[0] != step:
-            self._aim = (step, Aim.of(self._site, self.plan, step))
-        return "last_plan" if self.problem else "mpc", self._aim[1]
+            cause = (self._problem or "there is no plan yet") if self._planner else None
+            return "self_consumption", cause, self._self_consumption
+        if self._aim is None or self._aim[0] != step or self._aim[1] is not owners:
+            self._aim = (step, owners, Aim.of(self._site, self.plan, step, owners))
+        policies = self._site.planning_policies
+        mode = "last_plan" if self._problem else "mpc" if "mpc" in policies or not policies else policies[0]
+        return mode, self._problem, self._aim[2]
 
-    def _is_due(self, view: View, step_start: float, now: float) -> bool:
-        if self._asked_for is None or self._asked_for[0] != step_start:
-            return True
-        if self.problem or self.plan is None:
+    def _is_outdated(self, view: View, now: float) -> bool:
+        if self._problem or self.plan is None:
             return now - self._asked_at >= RETRY_S
         ahead = self.plan.situation
-        if abs(self._surprise_kw(view, self.plan)) < SURPRISE * self._site.scale_kw:
+        planned_kw = ahead.load_kw[0] - sum(kw[0] for kw in ahead.pv_kw.values())
+        if (
+            abs(view.load_kw - sum(self._outlook.sun_kw.values()) - planned_kw)
+            < SURPRISE * self._site.scale_kw
+        ):
             self._surprised_since = math.inf
         else:
             self._surprised_since = min(self._surprised_since, now)
         if now - self._asked_at < SOONEST_S:
             return False
-        if self._asked_for[1] != list(view.devices) or now - self._surprised_since >= SURPRISE_S:
-            return True
-        return any(
+        return now - self._surprised_since >= SURPRISE_S or any(
             abs(new - old) > LIMIT_CHANGE * self._site.batteries[name].rated_kw
             for name, battery in view.batteries.items()
+            if name in ahead.batteries
             for new, old in (
                 (battery.state.max_charge_kw, ahead.batteries[name].max_charge_kw),
                 (battery.state.max_discharge_kw, ahead.batteries[name].max_discharge_kw),
             )
         )
-
-    def _surprise_kw(self, view: View, plan: Plan) -> float:
-        ahead = plan.situation
-        planned_kw = ahead.load_kw[0] - sum(kw[0] for kw in ahead.pv_kw.values())
-        return float(view.load_kw - sum(self._outlook.sun_kw.values()) - planned_kw)

@@ -62,6 +62,21 @@ class Steadiness:
                 calmed[name] = replace(setpoint, kw=last.kw)
         return calmed
 
+    def within_budget(self, setpoints: Mapping[str, Setpoint], now: float) -> dict[str, Setpoint]:
+        """For flexible devices. Only a rise waits: a fall may be what keeps a limit."""
+        kept = dict(setpoints)
+        for name in self._budgets.keys() & setpoints.keys() & self.last.keys():
+            last, setpoint = self.last[name], setpoints[name]
+            waits = name not in self._site.generators and last.phases == setpoint.phases
+            if (
+                waits
+                and last.kw is not None
+                and (setpoint.kw or 0.0) > last.kw >= 0
+                and not self.may_write(name, now)
+            ):
+                kept[name] = replace(last, reason="unchanged: its budget of writes is spent")
+        return kept
+
     def may_write(self, name: str, now: float) -> bool:
         return name not in self._budgets or self._budgets[name].allows(now)
 

@@ -83,6 +83,7 @@ class BatteryTracker(Tracker):
     def __init__(self, battery: Battery, pace: Pace, span: int) -> None:
         super().__init__(battery.rated_kw, pace, span, capped=False)
         self.offset_kw = 0.0
+        self._reserve = 0.0  # the SoC above soc_min that is kept for an island
         self._battery = battery
         self._shortest_lease_s = min(max(SHORTEST_LEASE_S, 3 * pace.cycle_s), pace.lease_s)
         self._reported_soc = self._reckoned_soc = math.nan
@@ -94,7 +95,7 @@ class BatteryTracker(Tracker):
         possible = self._battery.rated_kw * gap_s / 3600 / self._battery.capacity_kwh
         return gap_s < SOC_JUMP_HOLD_S and abs(soc - self._reported_soc) > SOC_JUMP + 2 * possible
 
-    def view(self, now: float, reading: Reading) -> BatteryView:
+    def view(self, now: float, reading: Reading, islanded: bool) -> BatteryView:
         kw, soc = reading.kw or 0.0, min(max(reading.soc or 0.0, 0.0), 1.0)
         self._follow(now, kw, reading.age_s)
         if not self._pace.exact:
@@ -105,7 +106,9 @@ class BatteryTracker(Tracker):
                 )
         self._reckon_soc(now, soc)
         charge_kw, discharge_kw = self._battery.power_limits_kw(reading)
-        lowest_kw = self._soc_range_kw(min(soc, self._reckoned_soc))[0]
+        self._reserve = 0.0 if islanded else max(self._battery.backup_soc - self._battery.soc_min, 0.0)
+        usable_soc = min(soc, self._reckoned_soc) - self._reserve
+        lowest_kw = self._soc_range_kw(usable_soc)[0]
         highest_kw = self._soc_range_kw(max(soc, self._reckoned_soc))[1]
         return BatteryView(
             self.course.slow_kw[0],
@@ -113,6 +116,7 @@ class BatteryTracker(Tracker):
             self.ignoring,
             BatteryState(self._planning_soc(soc), charge_kw, discharge_kw),
             BatteryRange(max(lowest_kw, -discharge_kw), min(highest_kw, charge_kw)),
+            -self._battery.soc_range_kw(usable_soc, 1.0)[0] / 3600,
         )
 
     def lease_s(self) -> float:
@@ -123,7 +127,7 @@ class BatteryTracker(Tracker):
         if self.order_kw > 0:
             one_second_kw = self._battery.soc_range_kw(max(socs) - LEASE_OVERSHOOT, 1.0)[1]
         else:
-            one_second_kw = self._battery.soc_range_kw(min(socs) + LEASE_OVERSHOOT, 1.0)[0]
+            one_second_kw = self._battery.soc_range_kw(min(socs) - self._reserve + LEASE_OVERSHOOT, 1.0)[0]
         safe_s = math.floor(min(one_second_kw / self.order_kw - self._pace.lag_s, 1e6))
         return min(max(safe_s, self._shortest_lease_s), self._pace.lease_s)
 

@@ -2,7 +2,7 @@
 
 import math
 
-from edge.devices import Battery, Device, Meter, Pv, Reading
+from edge.devices import Battery, Device, Meter, Pv, Reading, ThermostaticLoad
 from edge.site.schema import Site
 
 OVERLOAD = 1.5  # times a device's rating
@@ -28,13 +28,17 @@ def why_absent(device: Device, reading: Reading | None, max_age: float) -> str |
         return "it reports no power"
     if isinstance(device, Battery) and (reading.soc is None or not math.isfinite(reading.soc)):
         return "it reports no state of charge"
+    if isinstance(device, ThermostaticLoad) and not math.isfinite(
+        math.nan if reading.temperature_c is None else reading.temperature_c
+    ):
+        return "it reports no temperature"
     return None
 
 
 def why_implausible(site: Site, device: Device, reading: Reading) -> str | None:
     kw = reading.kw or 0.0
     if isinstance(device, Meter):
-        ratings_kw = sum(each.rated_kw for each in site.devices.values() if not isinstance(each, Meter))
+        ratings_kw = sum(each.rated_kw for each in site.powered.values())
         import_kw = site.grid.import_limit_kw
         most_kw = METER_OVERLOAD * max(200 * site.scale_kw if import_kw is None else import_kw, ratings_kw, 1)
     else:
@@ -69,7 +73,7 @@ class MeterWatch:
 
     def forget(self) -> None:
         """For when the meter is away: that is no stillness of its own."""
-        self._kw = math.nan
+        self._kw, self.changed = math.nan, True
 
     def is_frozen(self, now: float, kw: float, devices_kw: float) -> bool:
         self.changed = kw != self._kw

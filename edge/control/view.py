@@ -1,7 +1,10 @@
 """What the controller believes about the site in one cycle."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 
+from edge.control.circuits import Circuit
+from edge.devices import Reading
 from edge.devices.fleet import BatteryRange, Fleet, PvRange
 from edge.policies import BatteryState
 from edge.site.schema import Site
@@ -20,6 +23,7 @@ class DeviceView:
 class BatteryView(DeviceView):
     state: BatteryState
     range: BatteryRange  # what its power and SoC limits allow now
+    spare_kwh: float  # what it can still give
 
 
 @dataclass(slots=True)
@@ -29,22 +33,44 @@ class PvView(DeviceView):
 
 
 @dataclass(slots=True)
+class FlexibleView(DeviceView):
+    reading: Reading
+    order_kw: float | None  # its last setpoint
+    phases: int | None
+    unchanged_s: float  # since it was last switched on, off, or to other phases
+    limited: bool  # a limit held that setpoint back
+    resting: bool  # and cut it only a moment ago
+    settled: bool  # its reading has had time to show that setpoint
+
+    @property
+    def is_on(self) -> bool:
+        return (self.kw if self.order_kw is None else self.order_kw) > 0
+
+
+@dataclass(slots=True)
 class View:
     """It holds only trusted devices. The power of any other is part of the load."""
 
     site: Site
     time: float
     range_kw: tuple[float, float]  # what the connection may carry now
-    margin_kw: float  # beyond it by less is noise
-    strained: int  # for how many cycles the meter has been beyond it
-    load_kw: float
-    slow_load_kw: float  # the load that goes with the devices' `kw`
-    offset_kw: float  # by how much the batteries steadily miss their setpoints
-    batteries: dict[str, BatteryView]
-    pvs: dict[str, PvView]
+    margin_kw: float = 0.0  # beyond it by less is noise
+    strained: int = 0  # for how many cycles the meter has been beyond it
+    load_kw: float = 0.0
+    slow_load_kw: float = 0.0  # the load that goes with the devices' `kw`
+    offset_kw: float = 0.0  # by how much the batteries steadily miss their setpoints
+    batteries: dict[str, BatteryView] = field(default_factory=dict)
+    pvs: dict[str, PvView] = field(default_factory=dict)
+    flexible: dict[str, FlexibleView] = field(default_factory=dict)
+    circuits: list[Circuit] = field(default_factory=list)
+    islanded: bool = False
+    dimmed_kw: float | None = None  # the grid operator's order
+    peak_kw: float = math.inf  # more import than this sets a new peak
+    cars_kw: float = 0.0  # the chargers' part of the load, once they are folded into it
 
     @property
     def devices(self) -> dict[str, DeviceView]:
+        """Batteries and PV."""
         return {**self.batteries, **self.pvs}
 
     @property

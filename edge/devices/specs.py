@@ -61,7 +61,8 @@ class Battery(Inverting):
 
     def power_limits_kw(self, reading: Reading) -> tuple[float, float]:
         """The most it may charge and discharge, both positive: its rating, or less if it says so."""
-        charge, discharge = self.max_charge_kw, self.max_discharge_kw
+        most_kw = self.max_kva or self.rated_kw
+        charge, discharge = min(self.max_charge_kw, most_kw), min(self.max_discharge_kw, most_kw)
         if reading.max_charge_kw is not None:
             charge = min(charge, max(reading.max_charge_kw, 0.0))
         if reading.max_discharge_kw is not None:

@@ -11,7 +11,7 @@ from typing import Any
 from edge.errors import SolverError, describe
 from edge.policies import Plan, Situation
 from edge.runtime.backoff import Backoff
-from edge.runtime.planner_child import HEADER, frame
+from edge.runtime.frames import HEADER, frame
 from edge.runtime.solver_builder import build_solver
 from edge.site.schema import Site
 from edge.solvers.cache import find_solver
@@ -68,8 +68,9 @@ class ChildPlanner:
         return problem
 
     async def _start(self) -> asyncio.subprocess.Process:
-        folder = find_solver(SiteStructure.of(self._site))
-        if folder is None:
+        needs_solver = "mpc" in self._site.planning_policies
+        folder = find_solver(SiteStructure.of(self._site)) if needs_solver else None
+        if needs_solver and folder is None:
             raise SolverError(self._rebuild("the solver is missing"))
         self._child = child = await asyncio.create_subprocess_exec(
             *(sys.executable, "-P", "-m", "edge.runtime.planner_child"),
@@ -78,7 +79,7 @@ class ChildPlanner:
             start_new_session=True,  # Ctrl-C is for the runtime
         )
         if refusal := await asyncio.wait_for(_exchange(child, (self._site, folder)), START_DEADLINE_S):
-            raise SolverError(self._rebuild(refusal))
+            raise SolverError(self._rebuild(refusal) if needs_solver else refusal)
         return child
 
     def _rebuild(self, cause: str) -> str:

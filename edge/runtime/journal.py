@@ -12,7 +12,6 @@ log = logging.getLogger("edgewatt")
 CALM_S = 30.0
 
 _MODES = {
-    "mpc": "following the plan",
     "last_plan": "following the rest of the last good plan",
     "self_consumption": "self-consumption",
     "safe_state": "all devices are in their safe state",
@@ -52,7 +51,9 @@ class Journal:
     def decision(self, decision: Decision) -> None:
         if decision.clock_jump_s:
             self.tell(logging.WARNING, f"the clock jumped by {decision.clock_jump_s:+.0f} s; planning again")
-        text = _MODES[decision.mode] + (f", because {decision.cause}" if decision.cause else "")
+        text = _MODES.get(decision.mode, "following the plan") + (
+            f", because {decision.cause}" if decision.cause else ""
+        )
         if self._changes("mode", text):
             self.tell(logging.WARNING if decision.cause else logging.INFO, f"mode {decision.mode}: {text}")
 

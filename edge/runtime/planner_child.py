@@ -4,22 +4,15 @@ import ctypes
 import os
 import pickle
 import signal
-import struct
 import sys
 from typing import Any, BinaryIO
 
 from edge.control.planner import InlinePlanner
 from edge.errors import describe
-from edge.policies import Mpc
-from edge.solvers.generated import GeneratedSolver
+from edge.planning import policy_on
+from edge.runtime.frames import HEADER, frame
 
-HEADER = struct.Struct("!I")
 _PR_SET_PDEATHSIG = 1
-
-
-def frame(message: object) -> bytes:
-    body = pickle.dumps(message)
-    return HEADER.pack(len(body)) + body
 
 
 def _receive(stream: BinaryIO) -> Any:
@@ -42,7 +35,7 @@ def main() -> None:
 
     site, folder = _receive(sys.stdin.buffer)
     try:
-        planner = InlinePlanner(site, Mpc(GeneratedSolver(folder)))
+        planner = InlinePlanner(site, policy_on(site, folder))
     except Exception as error:
         send(describe(error))
         return

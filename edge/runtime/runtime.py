@@ -7,6 +7,7 @@ from collections.abc import Callable
 from edge.adapters.base import Adapter, Context
 from edge.adapters.registry import create_adapter
 from edge.control import Controller, Decision
+from edge.control.outlook import Outlook
 from edge.control.pace import Pace
 from edge.control.planner import Planner
 from edge.devices import Device, Setpoint, Snapshot
@@ -18,8 +19,7 @@ from edge.series.series import Series
 from edge.site.schema import Site
 
 RELEASE_S = 3.0
-LEARNT_KEY = "outlook"
-REMEMBER_EVERY_S = 900.0
+REMEMBER_EVERY_S = 60.0
 
 
 class Runtime:
@@ -33,7 +33,6 @@ class Runtime:
         series: Series | None = None,
         dry_run: bool = False,
         cycle_s: float | None = None,
-        origin: float | None = None,
         adapters: Callable[[str, Device, Context], Adapter] = create_adapter,
     ) -> None:
         """`series` gives prices where the site has no tariff, and its past is history if none was stored."""
@@ -42,7 +41,6 @@ class Runtime:
         self._journal = journal
         self._dry_run = dry_run
         self._cycle_s = cycle_s
-        self._origin = origin
         self._adapters = adapters
         self._context = Context(clock.steady)
         self._retiring: set[asyncio.Task[str | None]] = set()
@@ -51,7 +49,7 @@ class Runtime:
         self._remembered_at = clock.steady()
         self.site, self._planner = site, planner
         self.controller = self._new_controller(series)
-        if not self._recall() and series:
+        if "outlook" not in self._recall() and series:
             self.controller.outlook.learn_series(series, clock.utc() // site.horizon.step * site.horizon.step)
         self._bind_devices(site)
 
@@ -105,9 +103,7 @@ class Runtime:
 
     def _new_controller(self, prices: Series | None) -> Controller:
         pace = Pace.live(self.site, self._cycle_s)
-        return Controller(
-            self.site, self._planner, prices, pace=pace, origin=self._origin, dry_run=self._dry_run
-        )
+        return Controller(self.site, self._planner, prices, pace=pace, dry_run=self._dry_run)
 
     def _decide(self, snapshot: Snapshot) -> Decision:
         try:
@@ -121,7 +117,7 @@ class Runtime:
 
     def _bind_devices(self, site: Site) -> None:
         earlier, safe_kw = dict(self.workers), self._context.safe_kw
-        controlled = dict.fromkeys(site.batteries) | {name: -kw for name, kw in site.safe_pv_caps_kw.items()}
+        controlled = site.safe_kw
         changed = [
             n for n, each in site.devices.items() if n not in earlier or earlier[n].adapter.device != each
         ]
@@ -142,8 +138,7 @@ class Runtime:
     def _retire(self, name: str, release_cause: str | None) -> None:
         worker = self.workers.pop(name)
         self._introduced.discard(worker)
-        controlled = name in self.site.batteries or name in self.site.safe_pv_caps_kw
-        release = release_cause is not None and controlled and not self._dry_run
+        release = release_cause is not None and name in self.site.safe_kw and not self._dry_run
 
         def report(task: asyncio.Task[str | None]) -> None:
             self._retiring.discard(task)
@@ -168,6 +163,9 @@ class Runtime:
                     self._journal.tell(logging.WARNING, f"{name} {text}")
             self._journal.outage(f"the link to {name}", worker.problem)
             self._journal.state(name, decision.problems.get(name))
+        self._journal.state(
+            "the grid", "it is cut off: the site is an island" if decision.islanded else None, "is back"
+        )
         self._journal.decision(decision)
 
     def _record_command(self, name: str, setpoint: Setpoint) -> None:
@@ -176,20 +174,28 @@ class Runtime:
         if store := self._journal.store:
             store.add_command(self._clock.utc(), name, setpoint)
 
+    def _learners(self) -> dict[str, Outlook | Controller]:
+        return {"outlook": self.controller.outlook, "controller": self.controller}
+
     def _remember(self) -> None:
         self._remembered_at = self._clock.steady()
         if store := self._journal.store:
-            store.remember(LEARNT_KEY, self.controller.outlook.state())
+            for key, learner in self._learners().items():
+                store.remember(key, learner.state())
 
-    def _recall(self) -> bool:
-        state = self._journal.store.recall(LEARNT_KEY) if self._journal.store else None
-        try:
-            if state is not None:
-                self.controller.outlook.restore(state)
-        except (KeyError, TypeError, ValueError, AttributeError) as error:
-            self._journal.tell(logging.WARNING, f"what was learnt cannot be used: {describe(error)}")
-            return False
-        return state is not None
+    def _recall(self) -> set[str]:
+        """Returns the keys that were restored."""
+        restored = set()
+        for key, learner in self._learners().items():
+            try:
+                if self._journal.store and (state := self._journal.store.recall(key)) is not None:
+                    learner.restore(state)
+                    restored.add(key)
+            except (KeyError, TypeError, ValueError, AttributeError) as error:
+                self._journal.tell(
+                    logging.WARNING, f"what was learnt ({key}) cannot be used: {describe(error)}"
+                )
+        return restored
 
 
 def _wording(name: str, setpoint: Setpoint) -> str:

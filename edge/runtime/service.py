@@ -131,8 +131,8 @@ class Service:
     async def _reload_site(self, runtime: Runtime) -> None:
         site = await asyncio.to_thread(load_live_site, self._site_path)
         structure = SiteStructure.of(site)
-        is_new = runtime.site.policy != site.policy or SiteStructure.of(runtime.site) != structure
-        if site.policy == "mpc" and is_new and find_solver(structure) is None:
+        is_new = "mpc" not in runtime.site.planning_policies or SiteStructure.of(runtime.site) != structure
+        if "mpc" in site.planning_policies and is_new and find_solver(structure) is None:
             log.info("building a solver for the new site file")
             await build_solver(site, self._site_path)
         planner = self._planner_for(site)
@@ -155,7 +155,7 @@ class Service:
                 self._journal.tell(logging.WARNING, f"the old prices stay in use: {error}")
 
     def _planner_for(self, site: Site) -> ChildPlanner | None:
-        return ChildPlanner(site, self._site_path) if site.policy == "mpc" else None
+        return ChildPlanner(site, self._site_path) if site.planning_policies else None
 
     def _announce(self, site: Site, text: str) -> None:
         self._journal.tell(logging.INFO, text)

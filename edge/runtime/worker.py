@@ -123,7 +123,7 @@ class DeviceWorker:
         if self._wanted is None or not self._writes.is_ready(now := self._clock()):
             return False
         setpoint = self._wanted[0]
-        if self._written != (setpoint.kw, self._safe_kw) or self._renew_at == -math.inf:
+        if self._written != _essence(setpoint, self._safe_kw) or self._renew_at == -math.inf:
             return True
         # Without a timer there is no lease to renew, and repeating would wear flash.
         renews = not self._link.writes_per_day or (
@@ -139,7 +139,9 @@ class DeviceWorker:
             if setpoint.kw is None:
                 call = self.adapter.release(safe_kw)
             else:
-                call = self.adapter.control(Order(setpoint.kw, lease_s, safe_kw))
+                call = self.adapter.control(
+                    Order(setpoint.kw, lease_s, safe_kw, setpoint.phases, setpoint.kvar)
+                )
             await self._bounded(call, WRITE_TIMEOUTS * self._link.timeout)
         except Exception as error:
             # Reading goes on: a device that refuses orders still tells its power.
@@ -147,9 +149,9 @@ class DeviceWorker:
             await self._disconnect()
             self._writes.failed(self._clock())
             return
-        if self._written != (setpoint.kw, safe_kw):
+        if self._written != _essence(setpoint, safe_kw):
             self._on_write(self.adapter.name, setpoint)
-        self._written, self._write_problem = (setpoint.kw, safe_kw), None
+        self._written, self._write_problem = _essence(setpoint, safe_kw), None
         self._renew_at = sent_at + lease_s / RENEWALS
         self._writes.succeeded()
 
@@ -195,3 +197,8 @@ class DeviceWorker:
         if late or task.cancelled():
             raise DeviceError(f"it gave no answer within {timeout_s:g} s. Check its power, cable and address")
         return task.result()
+
+
+def _essence(setpoint: Setpoint, safe_kw: float | None) -> tuple[float | None, ...]:
+    """What reaches the device. A new reason alone is no cause to write."""
+    return setpoint.kw, setpoint.phases, setpoint.kvar, safe_kw

@@ -3,7 +3,7 @@
 import difflib
 import math
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import Field, field_validator, model_validator
@@ -22,7 +22,8 @@ MAX_STEPS = 2016
 MAX_DEVICES = 500
 DAY_S = 86400
 
-PolicyName = Literal["mpc", "self_consumption", "price_tiers"]
+POLICIES = ("mpc", "self_consumption", "price_tiers")
+POLICY_PLUGINS = "edgewatt.policies"
 
 
 class Horizon(Spec):
@@ -89,7 +90,7 @@ class Site(Spec):
     grid: Grid = Field(default_factory=Grid)
     rules: Rules = Field(default_factory=Rules)
     tariff: Tariff | None = None
-    policy: PolicyName = "mpc"
+    policy: Name = "mpc"
     price_tiers: Annotated[tuple[PriceTier, ...], Field(max_length=20)] = ()
     forecast: Forecasting = Field(default_factory=Forecasting)
     control: Control = Field(default_factory=Control)
@@ -147,6 +148,14 @@ class Site(Spec):
                 raise FieldError(
                     f"there is no panel {device.panel!r}. Add it under panels", "devices", name, "panel"
                 )
+            if device.policy not in (None, "manual"):
+                _check_policy(device.policy, "devices", name, "policy")
+        _check_policy(self.policy, "policy")
+        if "price_tiers" in self.planning_policies and not self.price_tiers:
+            raise FieldError(
+                "the policy price_tiers has no tiers. Add `price_tiers: [{above: 0.3, share: 0.5}]`",
+                "price_tiers",
+            )
         for index, tier in enumerate(self.price_tiers):
             if unknown := [name for name in tier.off if name not in self.loads]:
                 raise FieldError(
@@ -182,6 +191,12 @@ class Site(Spec):
     def powered(self) -> dict[str, PoweredDevice]:
         """All but the meter."""
         return {name: device for name, device in self.devices.items() if not isinstance(device, Meter)}
+
+    @cached_property
+    def planning_policies(self) -> list[str]:
+        """Those in use that make plans."""
+        used = {self.policy, *(device.policy or self.policy for device in self.powered.values())}
+        return sorted(used - {"self_consumption", "manual"})
 
     @cached_property
     def meter(self) -> tuple[str, Meter]:
@@ -226,6 +241,16 @@ class Site(Spec):
         """A copy with some sections changed. `model_copy` would carry the cached properties along."""
         fields = {name: getattr(self, name) for name in Site.model_fields}
         return Site.model_validate(fields | changes)
+
+
+def _check_policy(name: str | None, *keys: str) -> None:
+    if name not in POLICIES:
+        from importlib.metadata import entry_points
+
+        if name not in (known := [*POLICIES, *entry_points(group=POLICY_PLUGINS).names]):
+            raise FieldError(
+                f"{shown(name)} is not known. Use one of {', '.join(known)}, or install its plug-in", *keys
+            )
 
 
 def _nearest_zone(name: str) -> str:

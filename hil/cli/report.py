@@ -65,6 +65,8 @@ def print_breaches(site: "Site", violations: Sequence["Breach"], unavoidable: Se
             print(f"{title}: {len(breaches)}")
         for each in breach_documents(site, breaches[:SHOWN]):
             excess = (
-                f"{each['excess']:.1%}" if each["limit"].endswith("SoC limit") else f"{each['excess']:.2f} kW"
+                f"{each['excess']:.1%}"
+                if each["limit"].endswith("SoC limit")
+                else f"{each['excess']:.2f} {'A' if each['limit'].endswith('current limit') else 'kW'}"
             )
             print(f"  {each['start']}  {each['limit']}, by up to {excess}, for {each['seconds']:g} s")

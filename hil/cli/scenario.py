@@ -105,7 +105,14 @@ def _check_servable(setup: Setup, path: Path) -> None:
     needs = [f"the direct link of {name}" for name, each in setup.protocols().items() if each == "direct"]
     needs += ["the check mode" for check in scenario.checks if check.check == "mode"]
     for event in scenario.events:
-        keys = event.model_fields_set & {"import_limit_kw", "export_limit_kw", "clock_forward", "clock_back"}
+        keys = event.model_fields_set & {
+            "import_limit_kw",
+            "export_limit_kw",
+            "clock_forward",
+            "clock_back",
+            "policy",
+            "manual_kw",
+        }
         needs += sorted(keys)
         if event.fault and event.device is None and event.fault != "broker_down":
             needs.append(f"the fault {event.fault}")

@@ -56,9 +56,9 @@ class PlantCharger(PlantDevice):
     def unplug(self) -> None:
         self.car, self.kw = None, 0.0
 
-    def phase_currents_a(self, voltage_v: float) -> dict[str, float]:
-        current_a = 1000 * self.kw / (self.spec.voltage_v * self.phase_count)
-        return dict.fromkeys(self.spec.phases[: self.phase_count], current_a)
+    def amps_per_kw(self, voltage_v: float) -> dict[str, float]:
+        count = self.phase_count
+        return dict.fromkeys(self.spec.phases[:count], 1000 / (self.spec.voltage_v * count))
 
     def _true_reading(self) -> Reading:
         if self.car is None:

@@ -109,9 +109,9 @@ class PlantDevice:
     def store(self, seconds: float) -> None:
         """Let that power act."""
 
-    def phase_currents_a(self, voltage_v: float) -> dict[str, float]:
+    def amps_per_kw(self, voltage_v: float) -> dict[str, float]:
         phases = getattr(self.spec, "phases", ())
-        return {phase: 1000 * self.kw / voltage_v / len(phases) for phase in phases}
+        return {phase: 1000 / voltage_v / len(phases) for phase in phases}
 
     def _true_reading(self) -> Reading:
         return Reading(self.kw)

@@ -82,8 +82,8 @@ class Plant:
             totals = [site.panels[panel].other_current_a] * 3
         for device in self._powered:
             if panel in (None, site.powered[device.name].panel):
-                for phase, current_a in device.phase_currents_a(voltage_v).items():
-                    totals[PHASES.index(phase)] += current_a
+                for phase, per_kw in device.amps_per_kw(voltage_v).items():
+                    totals[PHASES.index(phase)] += per_kw * device.kw
         return totals[0], totals[1], totals[2]
 
     def expose(self, load_kw: float, pv_kw: float) -> None:

@@ -8,7 +8,7 @@ from edge.planning import load_policy
 from edge.series.reader import read_series
 from edge.series.series import parse_time
 from edge.site.loader import load_site
-from hil import baselines
+from hil import foresight
 from hil.backtest import run_backtest
 from hil.baselines import perfect_foresight_bill, simple_bill
 from hil.period import Period, after_local_days
@@ -131,5 +131,5 @@ def test_perfect_foresight_in_windows_matches_the_whole(example, monkeypatch):
     site, series, start, _ = example()
     period = Period.of(site, series, start - 9 * DAY, start + 13 * DAY)
     whole = perfect_foresight_bill(site, period)
-    monkeypatch.setattr(baselines, "WINDOW_STEPS", 0)
+    monkeypatch.setattr(foresight, "WINDOW_STEPS", 0)
     assert perfect_foresight_bill(site, period) == pytest.approx(whole, rel=1e-4)
