@@ -97,8 +97,7 @@ class Outlook:
             self.sun_kw[name] = (
                 sun.available_kw(view.time, pv.available_kw, pv.hidden) if sun else pv.available_kw
             )
-            if sun or not pv.hidden:  # nothing tells how much wind a cap hides
-                self._add(self._pvs[name], self.sun_kw[name])
+            self._add(self._pvs[name], self.sun_kw[name])
 
     def situation(self, view: View, step_start: float, prices: tuple[Floats, Floats]) -> Situation:
         """After the first step its load and prices may be hedged. A plan is shown `at_true_prices`."""

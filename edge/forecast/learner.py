@@ -38,7 +38,8 @@ class Learner:
         """Take consecutive steps, of which some may be NaN."""
         if (known := np.flatnonzero(np.isfinite(kw))).size:
             self._history.add(start + int(known[0]) * self.subject.step_s, kw[known[0] : known[-1] + 1])
-            self.use(self._factory)
+            if len(kw) > self.subject.steps_a_day:  # too much for the last fit to stand
+                self.use(self._factory)
 
     def predict(self, start: float, steps: int, now_kw: float) -> Floats:
         """The first step is the present power."""
