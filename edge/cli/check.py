@@ -42,15 +42,11 @@ def _summary(site: Site) -> list[str]:
     def limit(kw: float | None) -> str:
         return "without limit" if kw is None else f"up to {kw:g} kW"
 
-    prices = "from the series"
-    if tariff := site.tariff:
-        prices = f"import {tariff.import_price:g}, export {tariff.export_price:g} {site.currency}/kWh"
-        prices += f"; periods with other prices: {len(tariff.periods)}" * bool(tariff.periods)
     horizon = f"{site.horizon.steps} steps of {format_duration(site.horizon.step)}"
     rows = [
         ("site", f"{site.name}, in {site.timezone}"),
         ("grid", f"import {limit(site.grid.import_limit_kw)}, export {limit(site.grid.export_limit_kw)}"),
-        ("prices", prices),
+        ("prices", _prices(site)),
         ("policy", f"{site.policy} over {horizon}, with a cycle of {format_duration(site.control.cycle)}"),
     ]
     grid = site.grid
@@ -75,6 +71,29 @@ def _summary(site: Site) -> list[str]:
         for name, inverter in site.inverters.items()
     ]
     return [f"{label:8}{text}" for label, text in rows]
+
+
+def _prices(site: Site) -> str:
+    if not (tariff := site.tariff):
+        return "from the series"
+
+    def side(own: float, factor: float, tax: float) -> str:
+        text = f"{own:g}" + f" + {factor:g} x market" * bool(factor)
+        return text + f" and {tax * 100:g}% tax" * bool(tax)
+
+    parts = []
+    if "import_price" not in tariff.columns:
+        factors = (tariff.market.import_factor, tariff.market.export_factor) if tariff.market else (0, 0)
+        buy = side(tariff.import_price or 0, factors[0], tariff.import_tax)
+        parts.append(f"import {buy}, export {side(tariff.export_price, factors[1], tariff.export_tax)}")
+        parts[0] += f", in {site.currency}/kWh"
+    if tariff.periods:
+        parts.append(f"periods with other prices: {len(tariff.periods)}")
+    if tariff.columns:
+        parts.append(f"{' and '.join(tariff.columns)} from the {'feed' if tariff.feed else 'series'}")
+    if (minute := tariff.published_at) is not None:
+        parts.append(f"tomorrow's are used from {minute // 60:02}:{minute % 60:02}")
+    return "; ".join(parts)
 
 
 def _size(device: Device) -> str:

@@ -4,7 +4,10 @@ import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
+
+from edge.errors import InputError
 
 
 def print_json(document: Any) -> None:
@@ -25,6 +28,41 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], text_colum
 
 def note(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
+
+
+def check_output(flag: str, path: Path | None, others: Iterable[Path | None]) -> None:
+    """Before the work, so that a bad path costs no time. An earlier file stays until it is replaced."""
+    if path is None:
+        return
+    with _writing(flag, path):
+        for other in filter(None, others):
+            if path.resolve() == other.resolve() or (
+                path.exists() and other.exists() and path.samefile(other)
+            ):
+                raise InputError(
+                    f"{flag}: {path} is already in use, and would be overwritten. Choose another file."
+                )
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if not path.exists():
+            path.touch()
+            path.unlink()
+        elif not path.is_fifo():
+            path.open("a").close()
+
+
+def write_output(flag: str, path: Path, text: str) -> None:
+    with _writing(flag, path):
+        path.write_text(text, encoding="utf-8", newline="")
+
+
+@contextmanager
+def _writing(flag: str, path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"{flag}: {path} cannot be written: {error.strerror}. Choose another file."
+        ) from None
 
 
 @contextmanager

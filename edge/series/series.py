@@ -18,6 +18,7 @@ class Series:
     step_s: float
     columns: dict[str, Floats]
     source: str = "the series"
+    notes: tuple[str, ...] = ()  # what its reader assumed or filled
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
@@ -51,8 +52,7 @@ class Series:
     def require(self, column: str, start: float, step_s: float, steps: int, zone: tzinfo = UTC) -> Floats:
         """As `sample`, for a period in which nothing may be missing."""
         if column not in self.columns:
-            remedy = " or give the site a tariff" if column.endswith("price") else ""
-            raise InputError(f"{self.source}:1: has no column {column}. Add it{remedy}.")
+            raise InputError(f"{self.source}:1: has no column {column}. {self._remedy(column)}.")
         end = start + steps * step_s
         if start < self.start or end > self.end:
             raise InputError(
@@ -67,6 +67,13 @@ class Series:
                 f"({missing.size} missing in the period). Fill the gap, or choose another period."
             )
         return values
+
+    def _remedy(self, column: str) -> str:
+        if column not in ("import_price", "export_price"):
+            return "Add it, or a file that holds it"
+        if "market_price" in self.columns:
+            return "To use its market price, add the fees: `tariff: {market: {}, import_price: 0.12}`"
+        return "Add it or give the site a tariff"
 
 
 def iso(time: float, zone: tzinfo = UTC) -> str:

@@ -11,6 +11,7 @@ from edge.devices.base import PHASES
 from edge.devices.links import BaseLink
 from edge.fields import format_duration
 from edge.policies.plan import Situation
+from edge.site.prices import price_columns
 from edge.site.schema import Site
 
 # In these, a kWh costs well under one unit. Prices in other currencies are not judged.
@@ -38,7 +39,7 @@ def series_warnings(site: Site, situation: Situation) -> list[str]:
     supply_kw = site.grid.range_kw[1] + 2 * site.scale_kw
     if load_kw.max() > min(10 * supply_kw, MAX_USUAL_RATIO * site.scale_kw):
         warnings.append(f"load_kw reaches {load_kw.max():g}, far beyond the site's size. Is it in W?")
-    if not site.tariff and _looks_dear(site, typical := float(np.median(np.abs(prices)))):
+    if price_columns(site) and _looks_dear(site, typical := float(np.median(np.abs(prices)))):
         warnings.append(f"a typical price is {typical:g} {site.currency} a kWh. Is it in cents, or per MWh?")
     return warnings
 
@@ -225,10 +226,12 @@ def _prices(site: Site) -> Iterator[str]:
             prices |= {
                 f"{key}.{side}": getattr(section, side) or 0 for side in ("import_price", "export_price")
             }
-        if tariff.export_price > tariff.import_price:
+        if not tariff.columns and tariff.export_price > (tariff.import_price or 0) * (1 + tariff.import_tax):
             yield "tariff.export_price: is above import_price, so buying to sell pays. Are the two swapped?"
         if tariff.periods and "timezone" not in site.model_fields_set:
             yield "timezone: is not set, so the tariff's periods are in UTC. Add the site's zone"
+        if (feed := tariff.feed) and feed.token_env and (feed.url or "").lower().startswith("http:"):
+            yield "tariff.feed.url: the token would travel unencrypted. Use https"
     for key, price in prices.items():
         if _looks_dear(site, price):
             yield (

@@ -44,6 +44,9 @@ FORMS = {
     "local time": FILE.replace("+02:00", "").replace("T", " "),
     "UTC": FILE.replace("T12", "T10").replace("+02:00", "Z"),
     "other columns": "note,load_w," + FILE.replace("\n2", '\n"a\nb",9,2'),
+    "UTF-16 with no mark": FILE.encode("utf-16-be"),
+    "repeated rows": FILE + ROWS[1],
+    "a repeated header and a total": FILE.replace(ROWS[2], HEADER + ROWS[2]) + "Total,12,15,,\n",
     "an inverter's own draw": FILE.replace("4.5,0,", "4.5,-0.01,"),
 }
 
@@ -63,26 +66,22 @@ def test_each_form_gives_the_same_series(read, form):
 @pytest.mark.parametrize(
     ("text", "line", "words"),
     [
-        ("", 1, "Start the file with the line time,"),
-        ("".join(ROWS), 1, "no header"),
+        ("", 1, "no row with a date"),
+        ("".join(ROWS), 1, "Give --column, from 'column 2' (2)"),
         (HEADER + ROWS[0], 1, "fewer than two rows"),
-        (FILE.replace("load_kw", "load_kwh"), 1, "Name it load_kw, and give it mean kW"),
-        (FILE.replace("pv_kw", "PV (W)"), 1, "Name it pv_kw"),
-        (FILE.replace("import_price", "import_price_eur_mwh"), 1, "prices per kWh"),
-        (FILE.replace("pv_kw", "load_kw"), 1, "load_kw is repeated"),
+        (FILE.replace("pv_kw", "load_kw"), 1, "column to read is ambiguous"),
         (FILE.replace("2.5", "2,5"), 3, "decimal point"),
-        ("title\n" + FILE.replace("2.5", "2.5 kW"), 4, "no unit"),
+        ("title\n" + FILE.replace("2.5", "2.5 kWh"), 4, "not in kW"),
         (FILE.replace("2.5", "2_5"), 3, "not a number"),
-        (FILE.replace("2.5", "inf"), 3, "beyond any real value"),
-        (FORMS["decimal comma"].replace("2,5", "2.500"), 4, "decimal comma, as above"),
-        (FILE.replace(",5,", ",-5,"), 3, "positive number"),
-        (FILE.replace("2024-06-19T12:15", "19.06.2024 12:15"), 3, "not an ISO time"),
-        (FILE.replace("2024-06-19T12:15:00+02:00", "2024-10-27T02:15"), 3, "clock change"),
-        (FILE.replace("2024-06-19T12:15:00+02:00", "2024-03-31T02:15"), 3, "clock change"),
+        (FILE.replace("2.5", "1e99"), 3, "beyond any real value"),
+        (FORMS["decimal comma"].replace("2,5", "2.5"), 4, "decimal comma"),
+        (FILE.replace(",5,", ",-5,"), 1, "at 2024-06-19T10:15:00+00:00. Write generation as a positive"),
+        (FILE.replace("06-19T12:15", "06-39T12:15"), 3, "not a date and time"),
+        (FILE.replace("T12:00", "T32:00"), 2, "not a date and time"),
+        (FILE.replace("2024-06-19T12:15:00+02:00", ""), 3, "not a date and time"),
+        (FILE.replace("2024-06-19T12:15:00+02:00", "2024-03-31T02:15"), 3, "--timezone=+01:00"),
         (FILE.replace("12:30", "12:15"), 4, "also on line 3"),
-        (FILE.replace("12:45", "12:50"), 5, "off the file's step of 15min"),
-        (FILE.replace("2024-06-19T12:45", "2204-06-19T12:45"), 5, "limit of 2,000,000 intervals"),
-        (FILE[:-10], 5, "3 cells where the header has 5"),
+        (FILE.replace("2024-06-19T12:45", "2204-06-19T12:45"), 1, "limit of 2,000,000 intervals"),
         (FILE.replace("\n", ",x\n").replace("-0.1,x", '-0.1,"x'), 3, "Check its quotes"),
         (FILE + "\n" * 2_000_000, 2_000_000, "limit of 2,000,000 lines"),
     ],
@@ -94,11 +93,18 @@ def test_a_fault_gets_file_line_cause_and_remedy(read, text, line, words):
 
 
 @pytest.mark.parametrize("hole", [(ROWS[1], ""), ("2.5", ""), ("2.5", "NaN"), ("2.5", "#N/A")])
-def test_a_missing_value_matters_only_in_the_period_that_is_asked_for(read, hole):
+def test_a_short_gap_is_filled_and_counted(read, hole):
     series = read(FILE.replace(*hole))
+    assert series.columns["load_kw"].tolist() == [1.5, 2.5, 3.5, 4.5]
+    assert "load_kw: short gaps are filled: 1, of 1 intervals in all" in series.notes
+
+
+def test_a_long_gap_is_reported_and_matters_only_in_the_period_that_is_asked_for(read):
+    series = read(FILE + "".join(ROWS).replace("T12", "T16"))
+    assert "long gaps stay empty: 1; the longest is 3 h from 2024-06-19T13:00:00+02:00" in series.notes[0]
     assert series.require("load_kw", NOON + 1800, 1800, 1).tolist() == [4]
-    with pytest.raises(InputError, match=r"load_kw has no value at 2024-06-19T12:15:00\+02:00"):
-        series.require("load_kw", NOON, 900, 4, BERLIN)
+    with pytest.raises(InputError, match=r"load_kw has no value at 2024-06-19T13:00:00\+02:00"):
+        series.require("load_kw", NOON, 900, 8, BERLIN)
 
 
 def test_a_missing_column_or_period_is_named(read):

@@ -8,7 +8,7 @@ import yaml
 from pydantic import TypeAdapter
 
 from edge.devices import Battery, Meter, Pv
-from edge.series.reader import COLUMNS, read_series
+from edge.series.reader import read_series
 from edge.site.advice import site_warnings
 from edge.site.schema import Control, Grid, Horizon, Inverter, Rules, Site
 from edge.site.tariff import Period, Tariff
@@ -51,4 +51,4 @@ def test_the_examples_are_read(load, tmp_path):
     examples = dict(re.findall(r"```(yaml|csv)\n(.*?)```", MANUAL, re.DOTALL))
     assert site_warnings(load(examples["yaml"])) == []
     (tmp_path / "series.csv").write_text(examples["csv"])
-    assert tuple(read_series(tmp_path / "series.csv").columns) == COLUMNS[:4]
+    assert tuple(read_series(tmp_path / "series.csv").columns) == ("load_kw", "pv_kw")
