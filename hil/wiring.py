@@ -84,11 +84,15 @@ class Wiring:
         if protocol == "mqtt" and self.broker:
             from hil.emulators.mqtt import MqttEmulator
 
-            return MqttEmulator(devices, self.broker)
+            return MqttEmulator(devices, self.broker, profiles=_profiles(devices, protocol))
         if protocol == "opcua":
             from hil.emulators.opcua import OpcUaEmulator
 
-            return OpcUaEmulator(devices, self._host)
+            return OpcUaEmulator(devices, self._host, profiles=_profiles(devices, protocol))
+        if protocol == "ocpp":
+            from hil.emulators.ocpp import OcppEmulator
+
+            return OcppEmulator(devices, self._host)
         return None
 
 

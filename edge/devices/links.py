@@ -218,6 +218,7 @@ class OcppLink(SecretLink):
     listen: Host = "127.0.0.1"
     port: Port = 8887
     ca_file: Text | None = None  # who signs the chargers' own certificates
+    cards: Annotated[tuple[Text, ...], Field(max_length=1000)] | None = None  # None lets any card charge
     rate_unit: Literal["A", "W"] = "A"
     timeout: Annotated[Duration, Field(gt=0, le=30)] = 5.0
     max_age: Annotated[Duration, Field(gt=0, le=3600)] | None = 30.0

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from edge.devices.links import Link
+from edge.errors import InputError
 from hil.plant import PlantDevice
 
 
@@ -50,8 +51,8 @@ class Emulator(ABC):
     async def publish(self) -> None:
         """Put each device's present report on the wire."""
 
-    @abstractmethod
-    async def set_fault(self, name: str, fault: WireFault | None) -> None: ...
+    async def set_fault(self, name: str, fault: WireFault | None) -> None:
+        raise InputError(f"{name}: its emulator has no wire faults. Remove the fault.")
 
     async def drain(self) -> None:  # noqa: B027
         """Return once every order that a controller has finished sending has reached the plant."""

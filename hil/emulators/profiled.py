@@ -6,13 +6,14 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from edge.adapters.profiles.library import load_profile
 from edge.adapters.profiles.orders import Orders
 from edge.adapters.profiles.places import Place, Point, Raw, Step
-from edge.adapters.profiles.schema import LEVELS, SEQUENCES
-from edge.adapters.signals import as_number, role_of, to_signals
+from edge.adapters.profiles.schema import LEVELS, PHASE_POWERS, SEQUENCES
+from edge.adapters.signals import CURRENTS, as_number, role_of, to_signals
 from edge.devices import Charger, Load, Meter, Pv
 from edge.errors import InputError
 from hil.plant import PlantDevice
 
 SCALE_EXPONENT = 1  # in every register that holds a power of ten
+_PHASE_KV = 0.23
 
 
 class ProfiledDevice:
@@ -28,7 +29,8 @@ class ProfiledDevice:
             )
         self.role = role
         self.steps: list[Step] = [step for name in SEQUENCES for step in getattr(role, name)]
-        self._held: dict[Hashable, object] = {}
+        # A register that has never been written holds 0. A message holds only what it says.
+        self._held: dict[Hashable, object] = {step.key: 0 for step in self.steps if protocol != "mqtt"}
 
     def link_settings(self) -> dict[str, object]:
         return {**self.profile.link, **self.role.link, "profile": self.profile_name}
@@ -58,14 +60,17 @@ class ProfiledDevice:
         complete = [(name, steps) for name, steps in sequences if self._completes(name, steps, written)]
         if complete:
             self._obey(*max(complete, key=lambda sequence: len(sequence[1])))
-            if is_message:
-                self._held.clear()
+        if is_message:
+            self._held.clear()
 
     def _signals(self) -> dict[str, float | bool | None]:
         device, spec = self.device, self.device.spec
         signals = to_signals(device.report, spec.kind)
         signals |= {"online": True, "has_timer": device.traits.has_timer}
         signals["resolution_kw"] = device.traits.resolution_kw
+        for current, power in zip(CURRENTS, PHASE_POWERS, strict=True):
+            if power in self.role.read and (amperes := signals[current]) is not None:
+                signals |= {current: abs(amperes), power: amperes * _PHASE_KV}
         if isinstance(spec, Load):
             kw = device.report.kw or 0.0
             signals |= {"on": kw > 0, "percent": 100 * kw / spec.rated_kw}
@@ -84,11 +89,14 @@ class ProfiledDevice:
             if rests_off != (name == "release_zero"):
                 return False
         last = max((index for index, step in enumerate(steps) if not step.stored), default=0)
-        return any(step.key in written for step in steps[last:]) and all(
-            self._held.get(step.key) == step.value if step.source is None else step.key in self._held
-            for step in steps
-            if step.source in (None, *LEVELS)
-        )
+        return any(step.key in written for step in steps[last:]) and all(map(self._is_done, steps))
+
+    def _is_done(self, step: Step) -> bool:
+        if step.source is None:
+            return bool(self._held.get(step.key) == step.value)
+        if step.source.startswith("max_"):
+            return bool(self._held.get(step.key)) or not getattr(self.device.spec, step.source, None)
+        return step.key in self._held or step.source not in (*LEVELS, "lease_s")
 
     def _obey(self, name: str, steps: Sequence[Step]) -> None:
         spec, watchdog = self.device.spec, self.role.watchdog
@@ -101,7 +109,8 @@ class ProfiledDevice:
             and (raw := as_number(self._held.get(step.key))) is not None
             and raw != step.no_value
         }
-        if name.startswith("release") and not isinstance(spec, Pv | Charger):
+        is_hold_too = steps == self.role.hold and not self.role.is_relay
+        if name.startswith("release") and not isinstance(spec, Pv | Charger) and not is_hold_too:
             self.device.command(None)
             return
         phases = 1 if given.get("phases") == 1 else None
@@ -125,8 +134,6 @@ def _raw_of(point: Point, value: float | bool | None) -> Raw | None:
     if point.scale_at is not None:
         value /= 10**SCALE_EXPONENT
     if not point.values:
-        return (
-            value if isinstance(value, bool) and point.address is None else point.counts(value, nearest=True)
-        )
+        return value if isinstance(value, bool) and point.type is None else point.counts(value, nearest=True)
     raw = next((raw for raw, meaning in point.values.items() if meaning == value), None)
     return int(raw) if raw and point.is_whole else raw

@@ -43,7 +43,10 @@ class Session:
         client.session_timeout = _SESSION_TIMEOUT_MS
         async with self.talking("connect", "Check the url and the login, and that the server trusts us"):
             await _set_login(client, self._link)
-            await client.connect()
+            try:
+                await client.connect()
+            except AssertionError:  # asyncua's word for a secure channel that was answered with a fault
+                raise ConnectionError("it refused our certificate") from None
 
     async def close(self) -> None:
         client, self._client = self._client, None
@@ -76,8 +79,12 @@ class Session:
     async def talking(self, action: str, remedy: str) -> AsyncIterator[Client]:
         if self._client is None:
             raise DeviceError(f"{self.place}: not connected.")
+        task = asyncio.current_task()
+        cancellations = task.cancelling() if task else 0
         try:
             yield self._client
+            if task and task.cancelling() > cancellations:  # asyncua swallows one that meets an answer
+                raise asyncio.CancelledError
         except DeviceError:
             raise
         except Exception as error:  # asyncua raises many kinds on a corrupt answer

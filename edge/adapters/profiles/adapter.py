@@ -1,5 +1,6 @@
 """What driving a device by its profile means, on any protocol."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
@@ -8,7 +9,8 @@ from edge.adapters.base import Adapter, Context, Order, Status
 from edge.adapters.profiles.decoding import Value
 from edge.adapters.profiles.library import load_profile
 from edge.adapters.profiles.orders import Orders, Write
-from edge.adapters.profiles.places import Place, Raw, spelling
+from edge.adapters.profiles.places import Place, Raw, Step, spelling
+from edge.adapters.profiles.schema import PHASE_POWERS
 from edge.adapters.signals import CURRENTS, FLAGS, role_of, to_reading
 from edge.adapters.support import check_order, fit_order
 from edge.devices import Charger, Device, Load, Meter, Reading
@@ -93,6 +95,9 @@ class ProfileAdapter(Adapter):
                     f"which cannot be right. {self._advice(name)}."
                 )
         signals |= {name: bool(signals[name]) for name in FLAGS if signals.get(name) is not None}
+        for current, power in zip(CURRENTS, PHASE_POWERS, strict=True):
+            if (amperes := signals.get(current)) and (kw := signals.get(power)):
+                signals[current] = math.copysign(amperes, kw)
         if isinstance(self.device, Load) and signals.get("kw") is None and signals.get("on") is not None:
             percent = 100.0 if (level := signals.get("percent")) is None else level
             signals["kw"] = self.device.rated_kw * percent / 100 if signals["on"] else 0.0
@@ -150,17 +155,17 @@ class ProfileAdapter(Adapter):
     async def _write(self, writes: Sequence[Write]) -> None:
         due = []
         for step, raw in writes:
-            held = await self._read_back(step) if step.stored else None
-            held = self._written.get(step.key) if held is None else held
-            if not (step.stored and _is_same(held, raw)):
+            if not (step.stored and await self._holds(step, raw)):
                 due.append((step, raw))
                 self._written.pop(step.key, None)
         await self._send(due)
         self._written |= {step.key: raw for step, raw in due}
 
-
-def _is_same(held: object, raw: Raw) -> bool:
-    """A float comes back with the digits that its register has."""
-    if isinstance(held, float) and isinstance(raw, int | float):
-        return abs(held - raw) <= 1e-6 * abs(raw)
-    return held == raw
+    async def _holds(self, step: Step, raw: Raw) -> bool:
+        """Read-back alone proves nothing on some devices, and our memory alone misses a restart."""
+        if self._written.get(step.key) != raw:
+            return False
+        held = await self._read_back(step)
+        if isinstance(held, float) and not isinstance(raw, str):
+            return math.isclose(held, raw, rel_tol=1e-6)  # it has only the digits of its register
+        return held in (None, raw)

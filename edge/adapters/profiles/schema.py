@@ -14,8 +14,9 @@ from edge.fields import Duration, FieldError, Spec, shown
 FORMAT_VERSION = 1
 SEQUENCES = ("hold", "hold_zero", "hold_negative", "release", "release_zero")
 LEVELS = ("kw", "percent", "current_a")
+PHASE_POWERS = ("l1_kw", "l2_kw", "l3_kw")  # they give a direction to currents that have none
 # What a profile may read besides the signals of a `Reading`.
-EXTRA_SIGNALS = {"load": ("on", "percent"), "charger": ("fallback_a",)}
+EXTRA_SIGNALS = {"load": ("on", "percent"), "charger": ("fallback_a",), "meter": PHASE_POWERS}
 ABOUT_SIGNALS = ("online", "has_timer", "resolution_kw")
 
 _PLACE_KEYS = {

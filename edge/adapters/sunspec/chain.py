@@ -13,6 +13,10 @@ _MAX_MODELS = 100
 _MAX_REPEATS = 32  # of one model in a row, such as the strings of a battery
 
 
+class NoMarkerError(DeviceError):
+    """It answers, but not as a SunSpec device."""
+
+
 class Span(NamedTuple):
     """Registers of a model, from its ID on."""
 
@@ -43,7 +47,7 @@ class Chain:
             except RefusedError as error:
                 refusal = refusal or (None if error.is_permanent else error)
         else:
-            raise refusal or DeviceError(
+            raise refusal or NoMarkerError(
                 f"{unit.place}: no SunSpec marker at {', '.join(map(str, bases))}. "
                 "Switch SunSpec on in the device, and check the link's unit and base."
             )

@@ -67,7 +67,7 @@ class Reader:
         return cls(device, hybrid, sign, models, spans)
 
     def can_split_hybrid(self, blocks: Blocks) -> bool:
-        return _BANK in blocks or len(_storage_modules(blocks[_DC_INPUTS])) == 2
+        return _BANK in blocks or len(storage_modules(blocks[_DC_INPUTS])) == 2
 
     def reading(self, blocks: Blocks) -> Reading:
         kw = _kw(self._first_value(blocks, "W"), self.sign)
@@ -91,7 +91,7 @@ class Reader:
                 kw = _battery_feed_kw(blocks)
             elif kw is None and (state == _SLEEPING or state in _RESTING):
                 kw = 0.0
-            return Reading(_kw(kw, -1, 1), state_of_charge(blocks), *_limits_kw(blocks))
+            return Reading(_kw(kw, -1, 1), state_of_charge(blocks), *limits_kw(blocks))
         if isinstance(self.device, Generator):
             return Reading(0.0 if kw is None and state in (_SLEEPING, *_RESTING) else _kw(kw, -1, 1))
         # At night some inverters implement neither their power nor their state.
@@ -139,7 +139,7 @@ def _state(inverter: Block) -> float | None:
     return None if state is None else state + 1
 
 
-def _limits_kw(blocks: Blocks) -> tuple[float | None, float | None]:
+def limits_kw(blocks: Blocks) -> tuple[float | None, float | None]:
     bank, capacity = blocks[_BANK], blocks[702]
     limits = []
     for way in ("Cha", "DisCha"):
@@ -160,14 +160,14 @@ def _battery_feed_kw(blocks: Blocks) -> float | None:
     """On the DC side of a hybrid inverter, positive when discharging."""
     if (watts := blocks[_BANK].value("W")) is not None:
         return _kw(watts)
-    modules = _storage_modules(blocks[_DC_INPUTS])
+    modules = storage_modules(blocks[_DC_INPUTS])
     exponent = blocks[_DC_INPUTS].raw("DCW_SF")
     if len(modules) < 2 or exponent is None or 0xFFFF in modules.values():
         return None
     return _kw((modules["stdischa"] - modules["stcha"]) * 10.0**exponent)
 
 
-def _storage_modules(inputs: Block) -> dict[str, int]:
+def storage_modules(inputs: Block) -> dict[str, int]:
     """The raw power of the inputs named StCha and StDisCha, which stand for a battery's two directions."""
     found = {}
     for start in range(_FIRST_MODULE, len(inputs.registers) - _MODULE_W, _MODULE_SIZE):

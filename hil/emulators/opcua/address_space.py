@@ -56,11 +56,9 @@ class AddressSpace:
             self.add_variable(standard(name), label, standard(parent), present())
             self._compute(standard(name), present)
 
-    def add_object(self, node: ua.NodeId, name: str) -> None:
-        attributes = ua.ObjectAttributes()
-        self._add(
-            node, name, _CLASS.Object, standard("ObjectsFolder"), "Organizes", attributes, "BaseObjectType"
-        )
+    def add_object(self, node: ua.NodeId, name: str, parent: ua.NodeId | None = None) -> None:
+        parent = parent or standard("ObjectsFolder")
+        self._add(node, name, _CLASS.Object, parent, "Organizes", ua.ObjectAttributes(), "BaseObjectType")
 
     def add_variable(
         self, node: ua.NodeId, name: str, parent: ua.NodeId, value: ua.Variant, writable: bool = False

@@ -1,8 +1,7 @@
 """One small asyncua server for each device, so that each can fail alone."""
 
 import asyncio
-import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, cast
 
 from asyncua import ua
@@ -14,27 +13,21 @@ from asyncua.server.server import Server
 from asyncua.ua.attribute_ids import AttributeIds
 from asyncua.ua.status_codes import StatusCodes
 
-from edge.adapters.convention import VERSION, Command, command_length
-from edge.adapters.opcua import SIGNAL_NODES
-from edge.adapters.signals import FLAGS, as_number, to_signals
 from edge.devices.links import OpcUaLink
 from hil.emulators.base import Emulator, WireFault
-from hil.emulators.commands import clock_of, identity_of, obey
+from hil.emulators.commands import identity_of
 from hil.emulators.opcua.address_space import NAMESPACE, AddressSpace
+from hil.emulators.opcua.faces import OURS, ByConvention, ByProfile, Face
 from hil.emulators.ports import Port
+from hil.emulators.profiled import ProfiledDevice
 from hil.emulators.wire import Wire
 from hil.plant import PlantDevice
 
-_OURS = 1  # the index of our namespace
 _FRAME_HEADER = 8
 
 
 def _status(name: str) -> ua.StatusCode:
     return ua.StatusCode(getattr(StatusCodes, name))
-
-
-def _node(name: str) -> ua.NodeId:
-    return ua.NodeId(ua.String(name), ua.Int16(_OURS))
 
 
 class _Attributes(AttributeService):
@@ -48,12 +41,15 @@ class _Attributes(AttributeService):
         values = super().read(params)
         if self._server.wire.suffers("exception"):
             failure = ua.DataValue(StatusCode=_status("BadDeviceFailure"))
-            ours = (item.NodeId.NamespaceIndex == _OURS for item in params.NodesToRead)
+            ours = (item.NodeId.NamespaceIndex == OURS for item in params.NodesToRead)
             return [failure if is_ours else value for is_ours, value in zip(ours, values, strict=True)]
         return values
 
     async def write(self, params: ua.WriteParameters, user: Any = None) -> list[ua.StatusCode]:
-        return [_status(self._server.write(item)) for item in params.NodesToWrite]
+        statuses = [_status(self._server.write(item)) for item in params.NodesToWrite]
+        if isinstance(self._server.face, ByProfile):  # whose nodes can be read back
+            await self._server.publish()
+        return statuses
 
 
 class _FaultyTransport:
@@ -97,7 +93,7 @@ class _Connection(OPCUAProtocol):
 
 
 class _DeviceServer:
-    def __init__(self, device: PlantDevice, host: str, number: int) -> None:
+    def __init__(self, device: PlantDevice, face: Face, host: str, number: int) -> None:
         self.wire = Wire()
         self.port = Port(host, number, lambda: _Connection(self))
         self.closing: set[asyncio.Task[Any]] = set()
@@ -110,34 +106,13 @@ class _DeviceServer:
                 SecurityPolicyNone, ua.MessageSecurityMode.None_, None, None, SimpleRoleRuleset()
             )
         ]
-        signals = to_signals(device.report, device.spec.kind)
-        self._signals = {name: self._child(SIGNAL_NODES[name]) for name in signals}
-        self._command_length = command_length(device.spec)
-        self._clock, self._command = self._child("ClockS"), self._child("Command")
-        self._add_nodes(AddressSpace(self.internals))
+        self.face = face
+        face.add_nodes(AddressSpace(self.internals))
 
     @property
     def url(self) -> str:
         host = self.port.host
         return f"opc.tcp://{f'[{host}]' if ':' in host else host}:{self.port.number}"
-
-    def _child(self, name: str) -> ua.NodeId:
-        return _node(f"{self._device.name}.{name}")
-
-    def _add_nodes(self, space: AddressSpace) -> None:
-        device = self._device
-        space.add_object(_node(device.name), device.name)
-        variables = {
-            "Version": ua.Variant(VERSION, ua.VariantType.UInt16),
-            "Identity": ua.Variant(identity_of(device)),
-            "HasTimer": ua.Variant(device.traits.has_timer),
-            "ResolutionKw": ua.Variant(float(device.traits.resolution_kw)),
-            "ClockS": ua.Variant(0.0),
-        } | {SIGNAL_NODES[name]: ua.Variant(False if name in FLAGS else 0.0) for name in self._signals}
-        if device.spec.kind != "meter":
-            variables["Command"] = ua.Variant([math.nan] * self._command_length)
-        for name, value in variables.items():
-            space.add_variable(self._child(name), name, _node(device.name), value, writable=name == "Command")
 
     async def start(self) -> None:
         await self.publish()
@@ -159,41 +134,39 @@ class _DeviceServer:
         await asyncio.gather(*self.closing)
 
     async def publish(self) -> None:
-        report = to_signals(self._device.report, self._device.spec.kind)
-        values = [(node, report[name]) for name, node in self._signals.items()]
-        for node, value in (*values, (self._clock, clock_of(self._device))):
-            if value is None:
-                data = ua.DataValue(StatusCode=_status("BadNoData"))
-            elif isinstance(value, bool):
-                data = ua.DataValue(ua.Variant(value, ua.VariantType.Boolean))
-            else:
-                data = ua.DataValue(ua.Variant(float(value), ua.VariantType.Double))
+        for node, value in self.face.values():
+            data = ua.DataValue(StatusCode=_status("BadNoData")) if value is None else ua.DataValue(value)
             await self.internals.aspace.write_attribute_value(node, AttributeIds.Value, data)
 
     def write(self, item: ua.WriteValue) -> str:
         """The name of the status that answers a write."""
         if self.wire.suffers("exception"):
             return "BadDeviceFailure"
-        if item.NodeId != self._command or item.AttributeId != AttributeIds.Value:
+        if item.AttributeId != AttributeIds.Value:
             return "BadNotWritable"
-        numbers = item.Value.Value.Value if item.Value.Value else None
-        if (
-            not isinstance(numbers, list)
-            or [type(each) for each in numbers] != [float] * self._command_length
-        ):
-            return "BadTypeMismatch"
-        return "BadInvalidArgument" if obey(self._device, Command(*map(as_number, numbers))) else "Good"
+        return self.face.write(item.NodeId, item.Value.Value or ua.Variant())
 
 
 class OpcUaEmulator(Emulator):
     """Each device has a port of its own, counted up from `port` if that is given. There is no login."""
 
-    def __init__(self, devices: Sequence[PlantDevice], host: str = "127.0.0.1", port: int = 0) -> None:
+    def __init__(
+        self,
+        devices: Sequence[PlantDevice],
+        host: str = "127.0.0.1",
+        port: int = 0,
+        *,
+        profiles: Mapping[str, str] | None = None,
+    ) -> None:
         super().__init__(devices, host)
-        self._servers = {
-            device.name: _DeviceServer(device, host, port and port + index)
-            for index, device in enumerate(devices)
-        }
+        self._servers: dict[str, _DeviceServer] = {}
+        self._settings: dict[str, dict[str, object]] = {}
+        for index, device in enumerate(devices):
+            face: Face = ByConvention(device)
+            if profiles and device.name in profiles:
+                profiled = ProfiledDevice(device, profiles[device.name], "opcua")
+                face, self._settings[device.name] = ByProfile(profiled), profiled.link_settings()
+            self._servers[device.name] = _DeviceServer(device, face, host, port and port + index)
 
     async def start(self) -> None:
         for server in self._servers.values():
@@ -204,7 +177,8 @@ class OpcUaEmulator(Emulator):
             await server.stop()
 
     def link(self, name: str) -> OpcUaLink:
-        return OpcUaLink(protocol="opcua", url=self._servers[name].url, node=f"nsu={NAMESPACE};s={name}")
+        address = {"protocol": "opcua", "url": self._servers[name].url, "node": f"nsu={NAMESPACE};s={name}"}
+        return OpcUaLink.model_validate(self._settings.get(name, {}) | address)
 
     async def publish(self) -> None:
         for server in self._servers.values():

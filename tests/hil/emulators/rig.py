@@ -9,6 +9,7 @@ from edge.site.schema import Site
 from hil.broker import Broker, find_mosquitto
 from hil.emulators.modbus import ModbusEmulator
 from hil.emulators.mqtt import MqttEmulator
+from hil.emulators.ocpp import OcppEmulator
 from hil.emulators.opcua import OpcUaEmulator
 from hil.emulators.sunspec import SunSpecEmulator
 from hil.plant import Plant
@@ -53,7 +54,7 @@ class Rig:
 
 @asynccontextmanager
 async def running(protocol, traits=None, devices=DEVICES, grid=None, **options):
-    """`protocol` is one of PROTOCOLS, "sunspec-" and a family of models, or "modbus-" and a line."""
+    """One of PROTOCOLS, "sunspec-" and a family of models, "modbus-" and a line, or "ocpp-" and a version."""
     rig = Rig(devices, traits, grid)
     members = list(rig.plant.devices.values())
     protocol, _, variant = protocol.partition("-")
@@ -62,9 +63,11 @@ async def running(protocol, traits=None, devices=DEVICES, grid=None, **options):
             rig.broker = Broker(embedded=bool(variant) or not find_mosquitto())
             await rig.broker.start()
             stack.push_async_callback(rig.broker.stop)
-            rig.emulator = MqttEmulator(members, rig.broker)
+            rig.emulator = MqttEmulator(members, rig.broker, **options)
         elif protocol == "opcua":
-            rig.emulator = OpcUaEmulator(members)
+            rig.emulator = OpcUaEmulator(members, **options)
+        elif protocol == "ocpp":
+            rig.emulator = OcppEmulator(list(rig.plant.chargers.values()), version=variant or "1.6")
         elif protocol == "modbus":
             rig.emulator = ModbusEmulator(members, line=variant or "tcp", **options)
         else:
