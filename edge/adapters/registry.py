@@ -17,6 +17,7 @@ _PROFILE_ADAPTERS = {
     "mqtt": "edge.adapters.mqtt.profile_adapter:MqttProfileAdapter",
     "opcua": "edge.adapters.opcua.profile_adapter:OpcUaProfileAdapter",
 }
+_PACKAGES = {"paho": "paho-mqtt", "pymodbus": "'pymodbus<3.17'"}
 
 
 def create_adapter(name: str, device: Device, context: Context) -> Adapter:
@@ -34,7 +35,7 @@ def create_adapter(name: str, device: Device, context: Context) -> Adapter:
     try:
         adapter_class: type[Adapter] = getattr(importlib.import_module(module), kind)
     except ModuleNotFoundError as error:  # a small install has only the libraries that its site needed
-        raise InputError(
-            f"devices.{name}: {protocol} needs the module {error.name}. Run: pip install edgewatt"
-        ) from None
+        missing = str(error.name).partition(".")[0]
+        package = _PACKAGES.get(missing, missing)
+        raise InputError(f"devices.{name}: {protocol} needs a library. Run: pip install {package}") from None
     return adapter_class(name, device, context)

@@ -10,7 +10,7 @@ from edge.adapters.base import Adapter, Context, Status
 from edge.adapters.registry import create_adapter
 from edge.devices import Reading
 from edge.devices.links import BaseLink
-from edge.errors import describe
+from edge.errors import DeviceError, describe
 from edge.site.schema import Site
 
 _TIMEOUTS = 6  # to connect and to read
@@ -55,6 +55,11 @@ async def _read(adapter: Adapter, result: Probed) -> None:
         return
     result.readings.append(reading)
     result.problem = None
+    if check_takes_orders := getattr(adapter, "check_takes_orders", None):
+        try:
+            await check_takes_orders()
+        except DeviceError as error:
+            result.problem = str(error)
     if with_words_swapped := getattr(adapter, "with_words_swapped", None):
         result.swapped_kw = with_words_swapped("kw")
 

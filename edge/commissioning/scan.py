@@ -65,7 +65,7 @@ async def scan(address: ModbusAddress, units: tuple[int, ...]) -> list[Found]:
                 problems.append(problem)
             else:
                 identity = repr([(each.manufacturer, each.model, each.serial_number) for each in devices])
-                identity += repr([(each.sunspec_models, each.guessed and each.kw) for each in devices])
+                identity += repr([(each.sunspec_models, each.serial_number or each.kw) for each in devices])
                 found += [] if identity in seen else devices
                 seen.add(identity)
     finally:

@@ -11,7 +11,12 @@ from edge.errors import DeviceError
 
 class SerialPort(asyncio.Transport):
     def __init__(self, link: ModbusAddress, protocol: asyncio.Protocol) -> None:
-        import serial
+        try:
+            import serial
+        except ModuleNotFoundError:
+            raise DeviceError(
+                f"{link.serial}: a serial port needs a library. Run: pip install pyserial"
+            ) from None
 
         super().__init__()
         self._protocol = protocol

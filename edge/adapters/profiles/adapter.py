@@ -121,14 +121,16 @@ class ProfileAdapter(Adapter):
         self._safe_kw = order.safe_kw
         if self._orders is None:
             raise DeviceError(f"{self.place}: a meter takes no order.")
-        if misfit := self._orders.misfit() or (not self.role.hold and "only reads it. Send it no order"):
-            raise DeviceError(f"{self.place}: the profile {self._profile_name} {misfit}.")
+        await self.check_takes_orders()
+        if not self.role.hold:
+            raise DeviceError(
+                f"{self.place}: the profile {self._profile_name} only reads it. Send it no order."
+            )
         if (watchdog := self.role.watchdog) and watchdog.after and order.lease_s > 2 * watchdog.after:
             raise DeviceError(
                 f"{self.place}: its watchdog of {watchdog.after:g} s would run out between renewals. "
                 f"Set control.lease to {watchdog.after:g}s."
             )
-        await self._check_requirements()
         await self._write(self._orders.hold(fit_order(order, self.device)))
 
     async def release(self, safe_kw: float | None) -> None:
@@ -143,7 +145,10 @@ class ProfileAdapter(Adapter):
         if self._signals is None:
             raise DeviceError(f"{self.place}: not connected.")
 
-    async def _check_requirements(self) -> None:
+    async def check_takes_orders(self) -> None:
+        """The profile must fit the site file, and the device's settings the profile. This only reads."""
+        if self._orders and (misfit := self._orders.misfit()):
+            raise DeviceError(f"{self.place}: the profile {self._profile_name} {misfit}.")
         for each in () if self._meets_requirements else self.role.requires:
             if (found := spelling(await self._read_back(each))) != spelling(each.value):
                 raise DeviceError(

@@ -8,7 +8,6 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from edge.adapters.profiles.places import Number, Place, Point, Requirement, Scalar, Step
 from edge.adapters.signals import ROLE_SIGNALS
-from edge.devices.links import Text
 from edge.fields import Duration, FieldError, Spec, shown
 
 FORMAT_VERSION = 1
@@ -31,6 +30,15 @@ _LINK_KEYS = (
     *("invert_power", "invert_setpoint", "control_model", "use_timer", "base", "part"),
 )
 
+
+def _one_line(text: Any) -> Any:
+    """People paste these from manuals, over several lines and with special spaces."""
+    if type(text) not in (str, int):
+        return text
+    return "".join(filter(str.isprintable, " ".join(str(text).split())))
+
+
+Prose = Annotated[str, Field(min_length=1, max_length=2000), BeforeValidator(_one_line)]
 KeyPath = tuple[str | int, ...]
 Steps = Annotated[tuple[Step, ...], Field(max_length=32)]
 Sum = Annotated[
@@ -112,11 +120,11 @@ class Role(Spec):
 
 class Profile(Spec):
     version: int
-    manufacturer: Text
-    model: Text
+    manufacturer: Prose
+    model: Prose
     protocol: Literal["modbus", "mqtt", "opcua", "sunspec"]
-    source: Text
-    tried: Text
+    source: Prose
+    tried: Prose
     link: dict[str, Scalar] = Field(default_factory=dict)
     max_read: Annotated[int, Field(ge=1, le=125, strict=True)] = 125
     max_gap: Annotated[int, Field(ge=0, le=125, strict=True)] = 40
@@ -142,7 +150,9 @@ class Profile(Spec):
         if type(version) is int and version > FORMAT_VERSION:
             raise FieldError(f"this release reads version {FORMAT_VERSION}. Upgrade edgewatt", "version")
         if type(version) is not int or version != FORMAT_VERSION:
-            raise FieldError(f"is missing or wrong. Write `version: {FORMAT_VERSION}`", "version")
+            raise FieldError(
+                f"is missing or wrong. Write `version: {FORMAT_VERSION}`, with no quotes", "version"
+            )
         return data
 
     @model_validator(mode="after")

@@ -1,15 +1,20 @@
+import sys
 import uuid
 
 import pytest
 import yaml
 from asyncua import ua
 
+from edge.adapters import Context
+from edge.adapters.registry import create_adapter
+from edge.devices import Meter
 from edge.devices.links import parse_node_id
 from edge.errors import InputError
 from edge.site.loader import load_site
 
 SUNSPEC = {"protocol": "sunspec", "host": "127.0.0.1"}
 MQTT = {"protocol": "mqtt", "host": "localhost", "topic": "site/meter"}
+OCPP = {"protocol": "ocpp", "station": "a", "password_env": "SECRET"}
 OPCUA = {"protocol": "opcua", "url": "opc.tcp://localhost:4841", "node": "ns=2;s=Meter"}
 
 
@@ -33,6 +38,7 @@ def load(tmp_path, link):
         (MQTT, "password_env", "SECRET", "Add username"),
         (MQTT, "ca_file", "ca.pem", "tls: true"),
         (MQTT, "private_key", "key.pem", "Give both"),
+        (OCPP, "protocol", "ocpp", "only chargers"),
         (OPCUA, "url", "http://localhost", "opc.tcp://HOST:PORT"),
         (OPCUA, "url", "opc.tcp://localhost:99999", "opc.tcp://HOST:PORT"),
         (OPCUA, "url", "opc.tcp://ems:sesame@localhost", "password_env"),
@@ -61,3 +67,11 @@ def test_an_endpoint_with_no_port_gets_the_standard_one(tmp_path):
 @pytest.mark.parametrize("identifier", [85, "a;ns=3;i=1", '"DB1"."Battery"', uuid.UUID(int=7)])
 def test_node_ids_as_asyncua_prints_them(identifier):
     assert parse_node_id(ua.NodeId(identifier, 2).to_string()) == (2, identifier)
+
+
+def test_a_missing_library_is_answered_with_its_command(monkeypatch):
+    for module in [name for name in sys.modules if name.startswith(("edge.adapters.mqtt", "paho"))]:
+        monkeypatch.delitem(sys.modules, module)
+    monkeypatch.setitem(sys.modules, "paho", None)
+    with pytest.raises(InputError, match="pip install paho-mqtt"):
+        create_adapter("main", Meter.model_validate({"kind": "meter", "link": MQTT}), Context(lambda: 0.0))

@@ -153,3 +153,11 @@ def test_any_wrong_value_gives_a_profile_or_a_message(name, data):
     )
     with suppress(ValidationError):
         assert all(keys and text for keys, text in library.sample_faults(Profile.model_validate(document)))
+
+
+def test_prose_may_be_pasted_as_it_comes(tmp_path):
+    text = text_of("eastron_sdm630").replace("model: SDM630", "model: 630")
+    text = text.replace("manufacturer: Eastron", "manufacturer: |\n  Acme\u00a0Ltd\n  Europe")
+    (tmp_path / "mine.yaml").write_text(text, encoding="utf-16")
+    profile = load_profile(tmp_path / "mine.yaml")
+    assert (profile.manufacturer, profile.model) == ("Acme Ltd Europe", "630")

@@ -154,3 +154,24 @@ async def test_an_inverter_with_no_control_is_read_and_its_controls_are_found_wh
                 await call()
         peer.set(123, **OLD_LIMIT[123])
         assert "WMaxLimPct=5 " in await writes_of(peer, adapter.control(Order(-5, 60, -5)))
+
+
+async def test_reactive_power_follows_the_real_and_is_enabled_last():
+    points = {
+        "WSetEna": 0,
+        "WSet": 0,
+        "WSet_SF": 0,
+        "VarSetEna": 0,
+        "VarSetMod": 0,
+        "VarSet": 0,
+        "VarSet_SF": 1,
+    }
+    async with serving({701: {"W": 0, "W_SF": 0}, 704: points | {"VarSetRvrtTms": 0}}) as peer:
+        adapter = peer.adapter("battery")
+        adapter.device = adapter.device.model_copy(update={"max_kva": 60})
+        await adapter.connect()
+        await adapter.control(Order(-5, 60, None, kvar=2.019))
+        reactive = [("VarSetRvrtTms", 60), ("VarSet", -201), ("VarSetMod", 4), ("VarSetEna", 1)]
+        assert peer.take_writes() == [("WSet", 5000), ("WSetEna", 1), *reactive]
+        await adapter.release(None)
+        assert peer.take_writes()[-1] == ("VarSetEna", 0)

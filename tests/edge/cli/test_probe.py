@@ -105,3 +105,10 @@ def test_a_battery_that_empties_as_it_charges_is_reversed():
 def test_one_reversed_clamp_is_seen_where_nothing_generates():
     assert judged(meter=[Reading(1, currents_a=(5, -4, 3))]) == ["meter"]
     assert judged(meter=[Reading(1, currents_a=(5, -4, 3))], pv=[Reading(-1)]) == []
+
+
+async def test_a_setting_that_would_make_orders_useless_is_a_finding(probe):
+    async with serving_registers({842: [0, 50], 2902: [1]}, units=(1, 100)) as peer:
+        battery = DEVICES["battery"] | {"link": peer.link("victron_gx")}
+        status, text = await probe({"main": DEVICES["meter"], "store": battery})
+    assert (status, peer.writes) == (1, []) and "Set the ESS mode to External control" in text
