@@ -8,6 +8,7 @@ from edge.control.pace import Pace
 from edge.control.planner import InlinePlanner
 from edge.devices import Snapshot
 from edge.policies import Policy
+from edge.runtime.forecast_plugins import forecasters_for
 from edge.series.series import Series
 from edge.site.schema import Site
 from hil.bill import Bill
@@ -56,6 +57,7 @@ def replay(
     plant = Plant(site, dict.fromkeys((*site.pvs, *site.loads), Traits(reports_available=True)))
     planner = InlinePlanner(site, policy) if policy else None
     controller = Controller(site, planner, period.series, pace=Pace.replay(row_s), origin=start)
+    controller.outlook.use_forecasters(forecasters_for(site))
     controller.outlook.learn_series(period.series, start)
     teach(controller, period.earlier_visits)
     judge, bill, park = (

@@ -143,7 +143,7 @@ def _power_kw(plant: Plant, name: str) -> float:
 def _violations(check: NoViolation, bench: Bench) -> tuple[bool, str]:
     start = bench.setup.start
     found = [
-        f"{each.limit} from {format_duration(each.start - start)} for {format_duration(round(each.seconds, 3))}"
+        f"{each.limit} from {format_duration(each.start - start)} for {each.seconds:.4g}s"
         for each in bench.judge.violations
         if each.start - start < (check.end or math.inf) and each.start - start + each.seconds > check.start
     ]

@@ -72,7 +72,7 @@ class Conditions:
                         if car.tells
                         else (None, None)
                     )
-                    charger.car = Car(car.energy_kwh, math.inf, *told, max_kw=car.max_kw or math.inf)
+                    charger.car = Car(car.energy_kwh, math.inf, told[0], told[1], car.max_kw or math.inf)
         for name, device in plant.devices.items():
             device.frozen = (name, "frozen") in self.faults
             device.deaf = (name, "deaf") in self.faults

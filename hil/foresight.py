@@ -26,7 +26,7 @@ def perfect_foresight(
     A long period is solved in windows, each of which sees four days beyond the part that is kept.
     """
     from codegen.problems.site import site_model
-    from codegen.reference import ReferenceSolver
+    from codegen.reference import best_reference
 
     truth = period.truth
     rest = replace(
@@ -35,7 +35,7 @@ def perfect_foresight(
     bill, taken_kwh = Bill(site, period), dict.fromkeys(site.powered, 0.0)
     while steps := len(rest.load_kw):
         kept, seen = _window(site, rest)
-        solver = ReferenceSolver(site_model(SiteStructure.of(site, seen)), "HIGHS", reuse=False)
+        solver = best_reference(site_model(SiteStructure.of(site, seen)))
         plan = Mpc(solver).plan(site, _rows(rest, 0, seen))
         kvar = sum(
             plan.device_kvar.values(), np.zeros(seen) if rest.load_kvar is None else rest.load_kvar[:seen]

@@ -97,7 +97,7 @@ class Judge:
                 for members, max_kw in plant.site.shared_limits:
                     free_kw = max_kw + sign * sum(plant.devices[name].kw for name in members)
                     total_kw -= max(sum(relief_kw.get(name, 0.0) for name in members) - free_kw, 0.0)
-                # A change of load, sun or a battery's own limit that the meter has yet to show is nobody's fault.
+                # A change of load, sun or a battery's limit that the meter has yet to show is no fault.
                 shown = excess_kw - sign * (self._net_kw[-1] - self._net_kw[0]) > margin_kw
                 breach.weigh(shown and excess_kw - total_kw <= margin_kw / 2, self._seconds, self._grace_s)
 
@@ -126,7 +126,7 @@ class Judge:
         excess = battery.soc - spec.soc_max if battery.kw > 0 else self._floor(battery) - battery.soc
         driven_out = excess > MARGIN and abs(battery.kw) > 1e-4 * spec.rated_kw
         if breach := self._track(f"{battery.name} SoC limit", driven_out, excess):
-            # In an island it must serve what is left, so the others are at fault only if they could have eased it.
+            # In an island it must serve what is left, unless the others could have spared it that.
             islanded = self._plant.surroundings.islanded
             others_kw = (
                 sum(self._relief_kw(breach, -1 if battery.kw > 0 else 1, {}).values())

@@ -20,7 +20,7 @@ CAR_ROW_S = 300  # cars come and go on multiples of this
 
 @dataclass(frozen=True)
 class Period:
-    """Load, sun and prices, in rows that straddle neither an interval of the series nor a step of the site."""
+    """Load, sun and prices, in rows that straddle no interval of the series and no step of the site."""
 
     series: Series
     truth: Situation
@@ -60,7 +60,7 @@ class Period:
             (kw for name, kw in truth.pv_kw.items() if site.pvs[name].kind == "pv"), 0 * truth.load_kw
         )
         used = {
-            "wind_kw": any(pv.kind == "wind" for pv in site.pvs.values()),
+            "wind_kw": any(pv.column == "wind_kw" for pv in site.pvs.values()),
             "flexible_kw": truth.demand_kw,
             "ambient_c": truth.rooms,
             "load_kvar": True,
@@ -111,7 +111,8 @@ def _whole_rows(visits: Sequence[CarVisit], start: float, end: float, row_s: flo
     def floor(time: float) -> float:
         return min(time - (time - start) % row_s, end)
 
-    cut, free_from = [], {}
+    cut = []
+    free_from: dict[str, float] = {}
     for visit in visits:
         arrival = max(visit.arrival + (start - visit.arrival) % row_s, free_from.get(visit.charger, start))
         if (departure := floor(visit.departure)) > arrival:

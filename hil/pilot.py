@@ -10,6 +10,7 @@ from edge.control.planner import InlinePlanner
 from edge.errors import SolverError
 from edge.planning import load_policy
 from edge.policies import Plan, Situation
+from edge.runtime.forecast_plugins import forecasters_for
 from edge.runtime.journal import Journal
 from edge.runtime.runtime import Runtime
 from edge.site.schema import Site
@@ -115,6 +116,7 @@ class Pilot:
             cycle_s=setup.cycle_s,
             adapters=self._wiring.adapter,
         )
+        runtime.controller.outlook.use_forecasters(forecasters_for(site))
         if store is None:
             teach(runtime.controller, (visit for visit in setup.visits if visit.departure <= setup.start))
         return runtime

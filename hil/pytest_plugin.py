@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 @pytest.fixture
 def edgewatt_bench(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Callable[..., ServedBench]]:
-    """Call it with a site file and any keys of a scenario. It serves that site's devices until the test ends."""
+    """Call it with a site file and any keys of a scenario. It serves the devices until the test ends."""
     from edge.errors import InputError
     from hil.scenario import Scenario
     from hil.served import ServedBench

@@ -39,7 +39,7 @@ class Event(Spec):
     """It lasts `for` that long, or to the end."""
 
     at: Duration = 0.0
-    lasts: Annotated[Duration, Field(gt=0)] | None = Field(None, alias="for")
+    lasts: Annotated[Duration, Field(gt=0)] | None = Field(default=None, alias="for")
     device: Name | None = None
     fault: Literal[WireFaultName, DeviceFaultName, SiteFaultName] | None = None
     delay: Annotated[Duration, Field(le=60)] = 2.0  # of the fault `delay`
@@ -87,8 +87,8 @@ class Window(Spec):
     """A check looks at each cycle from `from` until `to`."""
 
     name: Name | None = None
-    start: Duration = Field(0.0, alias="from")
-    end: Duration | None = Field(None, alias="to")
+    start: Duration = Field(default=0.0, alias="from")
+    end: Duration | None = Field(default=None, alias="to")
 
 
 class NoViolation(Window):

@@ -21,7 +21,7 @@ def synthetic_series(site: Site, start: float, days: int, seed: int = 0) -> Seri
     working = np.array([1.0 if time.weekday() < 5 else 0.35 for time in local])
 
     def bump(centre: float, width: float) -> Floats:
-        return np.exp(-(((hour - centre) / width) ** 2))
+        return np.asarray(np.exp(-(((hour - centre) / width) ** 2)))
 
     def drift(span_h: float) -> Floats:
         knots = np.arange(0, days * 24 + span_h, span_h)

@@ -1,7 +1,7 @@
 """Adds to a forecast all else that a policy must know: limits, needs, the peak and who owns what."""
 
 import math
-from dataclasses import fields
+from dataclasses import fields, replace
 
 import numpy as np
 
@@ -11,13 +11,14 @@ from edge.control.view import View
 from edge.policies import Situation
 from edge.site.schema import Site
 
+SPARE_LOAD, SURE_SUN = 1.05, 0.7
 DIMMING_S = 2 * 3600.0  # a dimming order does not say when it ends; this is the plan's guess
 
 
 def grid_ranges_kw(site: Site, start: float, step_s: float, steps: int) -> tuple[Floats, Floats]:
-    """Each step's lowest and highest grid power, under the timed limits and an evenly loaded current limit."""
+    """Each step's lowest and highest grid power, under timed limits and an evenly loaded current limit."""
     grid = site.grid
-    most_kw = 3 * grid.voltage_v * (grid.max_current_a or math.inf) / 1000
+    most_kw = _even_current_kw(site)
     lowest_kw, highest_kw = (
         np.full(steps, max(grid.range_kw[0], -most_kw)),
         np.full(steps, min(grid.range_kw[1], most_kw)),
@@ -44,6 +45,23 @@ def present_ranges_kw(view: View, situation: Situation) -> tuple[Floats, Floats]
         dimmed = np.s_[: math.ceil(DIMMING_S / situation.step_s)]
         highest_kw[dimmed] = np.minimum(highest_kw[dimmed], view.dimmed_kw)
     return lowest_kw, highest_kw
+
+
+def cautious(site: Site, situation: Situation) -> Situation:
+    """A timed limit is not to be met only on average: for it, expect no less load than now, and less sun."""
+    if situation.highest_grid_kw is None or situation.islanded:
+        return situation
+    narrowed = situation.highest_grid_kw < min(site.grid.range_kw[1], _even_current_kw(site))
+    narrowed[0] = False
+    load_kw = np.where(
+        narrowed, SPARE_LOAD * np.maximum(situation.load_kw, situation.load_kw[0]), situation.load_kw
+    )
+    pv_kw = {name: np.where(narrowed, SURE_SUN * kw, kw) for name, kw in situation.pv_kw.items()}
+    return replace(situation, load_kw=load_kw, pv_kw=pv_kw)
+
+
+def _even_current_kw(site: Site) -> float:
+    return 3 * site.grid.voltage_v * (site.grid.max_current_a or math.inf) / 1000
 
 
 def directed(

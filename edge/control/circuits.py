@@ -45,7 +45,7 @@ class CircuitWatch:
         powers: Mapping[str, tuple[float, int | None]],
         unseen_kw: Mapping[str, float],
     ) -> list[Circuit]:
-        """`powers` gives each trusted device's power and phases; `unseen_kw`, the most that the others take."""
+        """`powers` has each trusted device's power and phases; `unseen_kw`, the most that others take."""
         site, found = self._site, []
         if site.grid.max_current_a:
             if meter_a:

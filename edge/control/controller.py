@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from edge.control.briefing import directed, present_ranges_kw
+from edge.control.briefing import cautious, directed, present_ranges_kw
 from edge.control.director import Director
 from edge.control.flexible.flexibility import Flexibility
 from edge.control.follower import Aim, follow
@@ -201,7 +201,7 @@ class Controller:
             if site.grid.smoothing.damping_cost
             else None,
         )
-        return directed(situation, view, self.director, fixed_kw)
+        return directed(cautious(site, situation), view, self.director, fixed_kw)
 
     def _earlier_grid_kw(self, time: float, steps: int) -> Any:
         plan = self.schedule.plan

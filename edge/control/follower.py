@@ -22,11 +22,12 @@ ROUNDING = 1e-6  # of the site's scale: less is the solver's noise
 
 
 class Offer(NamedTuple):
-    """What one kWh at a battery's AC side is worth going in, and costs coming out. NaN keeps it to its plan."""
+    """What one AC kWh is worth going in, and costs coming out. NaN keeps a battery to its plan."""
 
     planned_kw: float
     charge_value: float
     discharge_cost: float
+    reason: str | None = None  # where no worth decides
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,13 +60,13 @@ class Aim:
         for name in ahead.batteries.keys() & plan.device_kw.keys():
             battery, kw = site.batteries[name], float(plan.device_kw[name][step])
             if name not in planning:
-                offers[name] = Offer(kw, (buy + sell) / 2, (buy + sell) / 2)
+                offers[name] = Offer(kw, (buy + sell) / 2, (buy + sell) / 2, "self-consumption")
             elif name in plan.worth:
                 worth = float(plan.worth[name][step])
                 cost = worth / battery.discharge_efficiency + battery.wear_cost_per_kwh
                 offers[name] = Offer(kw, worth * battery.charge_efficiency, cost)
             else:
-                offers[name] = Offer(kw, math.nan, math.nan)
+                offers[name] = Offer(kw, math.nan, math.nan, "as planned")
         lowest_kw, highest_kw = site.grid.range_kw
         may_import = site.rules.charge_from_grid or all(o.planned_kw < small_kw for o in offers.values())
         curtail_to_kw = highest_kw if buy < 0 and may_import else 0.0 if sell < 0 else lowest_kw
@@ -184,6 +185,8 @@ def _caps(view: View, aim: Aim, now: Fleet, dispatched: Callable[[bool], Fleet])
     sunny = dispatched(True)
     extra_kw = sunny.grid_kw - _curtail_to_kw(view, aim) + sum(-sunny.kw[name] - used[name] for name in rated)
     share = min(max(extra_kw / spare_kw, 0.0), 1.0) if spare_kw else 0.0
+    if any(now.kw[name] > now.ranges[name][0] + SMALL * site.scale_kw for name in rated):
+        share = 0.0  # there is sun to spare already, which a higher cap would let through
     if aim.curtail_to_kw == site.grid.range_kw[0]:
         reason = "capped to keep the export limit"
     else:
@@ -203,8 +206,8 @@ def _reason(view: View, aim: Aim, name: str, kw: float) -> str:
         return f"{doing}: not in the plan yet"
     offer = aim.offers[name]
     value = offer.discharge_cost if kw < -small_kw else offer.charge_value
-    if math.isnan(value):
-        return f"{doing}: as planned"
+    if offer.reason:
+        return f"{doing}: {offer.reason}"
     return (
         f"{doing}: its energy is worth {value:z.3f}; "
         f"import costs {aim.import_price:z.3f}, export earns {aim.export_price:z.3f}"

@@ -20,6 +20,7 @@ OFFSET_SPAN_S = 10.0
 SOC_JUMP = 0.1
 SOC_JUMP_HOLD_S = 30.0
 LEASE_OVERSHOOT = 0.005  # of the capacity
+ISLAND_SHARE = 0.85  # of its power: the rest is for what the load does before the next cycle
 SHORTEST_LEASE_S = 6.0
 
 
@@ -106,13 +107,15 @@ class BatteryTracker(Tracker):
                 )
         self._reckon_soc(now, soc)
         charge_kw, discharge_kw = self._battery.power_limits_kw(reading)
+        if islanded:
+            charge_kw, discharge_kw = ISLAND_SHARE * charge_kw, ISLAND_SHARE * discharge_kw
         self._reserve = 0.0 if islanded else max(self._battery.backup_soc - self._battery.soc_min, 0.0)
         usable_soc = min(soc, self._reckoned_soc) - self._reserve
         lowest_kw = self._soc_range_kw(usable_soc)[0]
         highest_kw = self._soc_range_kw(max(soc, self._reckoned_soc))[1]
         return BatteryView(
             self.course.slow_kw[0],
-            self._reach_kw(),
+            math.inf if islanded else self._reach_kw(),
             self.ignoring,
             BatteryState(self._planning_soc(soc), charge_kw, discharge_kw),
             BatteryRange(max(lowest_kw, -discharge_kw), min(highest_kw, charge_kw)),

@@ -9,7 +9,8 @@ class Backoff:
     def __init__(self, first_s: float, longest_s: float) -> None:
         self._first_s = first_s
         self._longest_s = longest_s
-        self.succeeded()
+        self._retry_at = -math.inf
+        self._wait_s = 0.0
 
     def is_ready(self, now: float) -> bool:
         return now >= self._retry_at

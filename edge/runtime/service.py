@@ -5,16 +5,20 @@ import contextlib
 import logging
 import signal
 import time
+from collections.abc import Awaitable, Callable
 from pathlib import Path
 
 from edge.errors import EdgewattError, InputError, describe
 from edge.runtime.child_planner import ChildPlanner
 from edge.runtime.clock import SystemClock
+from edge.runtime.forecast_feed import feed_forecasts
 from edge.runtime.journal import Journal, log
+from edge.runtime.price_feed import feed_prices
 from edge.runtime.runtime import Runtime
 from edge.runtime.series_file import SeriesFile
 from edge.runtime.solver_builder import build_solver
 from edge.runtime.systemd import Systemd
+from edge.series.series import Series
 from edge.site.advice import site_warnings
 from edge.site.schema import Site
 from edge.site.validation import validate
@@ -27,6 +31,7 @@ POLL_LEAD = 0.3  # of a cycle: readings are asked for this long before they are 
 LONGEST_POLL_LEAD_S = 1.0
 FIRST_POLL_S = 2.0
 SERIES_CHECK_S = 5.0
+RESTART_FEED_S = 60.0
 
 
 def load_live_site(path: Path) -> Site:
@@ -79,7 +84,7 @@ class Service:
             await self._supervise(runtime)
 
     async def _supervise(self, runtime: Runtime) -> None:
-        jobs = (self._stop.wait(), self._cycle(runtime), self._reloads(runtime), self._watch_series(runtime))
+        jobs = (self._stop.wait(), self._cycle(runtime), self._reloads(runtime), self._feeds(runtime))
         tasks = [asyncio.ensure_future(job) for job in jobs]
         try:
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
@@ -141,6 +146,32 @@ class Service:
         old, self._planner = self._planner, planner
         if old:
             await old.close()
+
+    async def _feeds(self, runtime: Runtime) -> None:
+        """A feed that fails is started again: none may end control."""
+
+        def site() -> Site:
+            return runtime.site
+
+        def take_prices(prices: Series) -> None:
+            runtime.controller.schedule.take_prices(prices)
+
+        async def keep(name: str, feed: Callable[[], Awaitable[None]]) -> None:
+            while True:
+                try:
+                    await feed()
+                except Exception as error:
+                    self._journal.state(name, describe(error))
+                await asyncio.sleep(RESTART_FEED_S)
+
+        await asyncio.gather(
+            keep("the series", lambda: self._watch_series(runtime)),
+            keep("the prices", lambda: feed_prices(site, take_prices, self._journal)),
+            keep(
+                "the forecasts",
+                lambda: feed_forecasts(site, lambda: runtime.controller.outlook, self._journal),
+            ),
+        )
 
     async def _watch_series(self, runtime: Runtime) -> None:
         while True:

@@ -14,7 +14,7 @@ def daily_windows(
     start: float, end: float, closes: int, minutes: int, zone: tzinfo
 ) -> list[tuple[float, float]]:
     """Each window of that many local minutes, closing at that minute of the day, which touches the time."""
-    windows = []
+    windows: list[tuple[float, float]] = []
     while True:
         start = next_local_time(start, closes, zone)
         opens = (datetime.fromtimestamp(start, zone) - timedelta(minutes=minutes)).timestamp()

@@ -67,9 +67,8 @@ def _run(arguments: argparse.Namespace) -> int:
     else:
         rows = (["pass" if each.passed else "FAIL", each.name, each.detail] for each in verdicts)
         print_table(["result", "check", "seen"], rows, text_columns=3)
-        print(
-            f"\n{setup.scenario.name}: {sum(each.passed for each in verdicts)} of {len(verdicts)} checks passed."
-        )
+        count = sum(each.passed for each in verdicts)
+        print(f"\n{setup.scenario.name}: {count} of {len(verdicts)} checks passed.")
     return 0 if passed else 1
 
 

@@ -133,6 +133,8 @@ class Plant:
             for battery in self.batteries.values():
                 lowest_kw, highest_kw = battery.reach_kw(seconds)
                 battery.kw = min(max(battery.kw - self.grid_kw, lowest_kw), highest_kw)
+            for pv in self.pvs.values():  # a surplus raises the frequency, at which PV backs off
+                pv.kw = min(pv.kw + max(-self.grid_kw, 0.0), 0.0)
             self._clip_hybrids()
 
     def _clip_hybrids(self) -> None:

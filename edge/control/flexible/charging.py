@@ -60,7 +60,7 @@ class Charging:
         return wishes
 
     def _by_plan(self, view: View, names: list[str], planned_kw: Mapping[str, float]) -> dict[str, Wish]:
-        """Powers under the least are rounded. The most pressed cars get what that frees, and keep what it takes."""
+        """Powers under the least are rounded. The most pressed cars gain most by that, and lose least."""
         chargers, cars = self._site.chargers, self._cars.at
         names.sort(key=lambda name: cars[name].slack_s(chargers[name], view.time))
         wishes, spare_kw = {}, 0.0
@@ -70,6 +70,8 @@ class Charging:
             held = seen.unchanged_s < charger.min_run
             if car.slack_s(charger, view.time) <= self._pace.cycle_s:
                 wish = Wish(charger.rated_kw, "charging: no time is left to wait")
+            elif car.missing_kwh < floor_kw * charger.min_run / 3600 and (seen.is_on or kw > floor_kw / 100):
+                wish = Wish(max(kw, floor_kw), "charging: too little is left for another start")
             elif (seen.is_on and (held or kw > floor_kw / 10)) or (not held and kw >= floor_kw / 2):
                 wish = Wish(max(kw, floor_kw), "charging, as planned")
             else:

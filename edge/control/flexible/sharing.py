@@ -86,7 +86,7 @@ class Sharing:
         return import_kw
 
     def _uses(self, name: str, phases: int | None, uptake: float) -> dict[str, float]:
-        """How much of each limit one kW of its setpoint takes. A car may draw its whole current on any phase."""
+        """What one kW of its setpoint takes of each limit. A car may draw its whole current on a phase."""
         is_charger = name in self._site.chargers
         uses = {TOTAL: uptake, PEAK: uptake, NO_BATTERY: uptake * is_charger}
         for circuit in self._view.circuits:

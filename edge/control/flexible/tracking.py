@@ -25,7 +25,7 @@ class FlexibleTracker(Tracker):
 
     def told(self, setpoint: Setpoint) -> None:
         last, self.last = self.last, setpoint
-        if (last.kw is not None and (bool(last.kw), last.phases) != (bool(setpoint.kw), setpoint.phases)) or (last.kw is None and setpoint.kw):
+        if bool(last.kw) != bool(setpoint.kw) or (setpoint.kw and last.phases != setpoint.phases):
             self._switched_at = self._now
         if setpoint.limit and (setpoint.kw or 0.0) < (math.inf if last.kw is None else last.kw):
             self._cut_at = self._now

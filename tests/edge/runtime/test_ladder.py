@@ -90,7 +90,7 @@ def test_a_battery_whose_report_freezes_is_not_overcharged(play):
 
 
 def test_a_setpoint_that_nobody_ends_still_keeps_the_soc_limit(play, site_file):
-    site = site_file("home", {"battery": {"capacity_kwh": 1}})
+    site = site_file("home", {"battery": {"capacity_kwh": 1}}, policy="self_consumption")
     events = ({"load_kw": 0, "pv_kw": 6}, {"at": "12s", "fault": "controller_crash"})
     bench, kw = play(
         site,

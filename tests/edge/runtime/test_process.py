@@ -151,12 +151,12 @@ def test_fault_4_sighup_takes_a_good_site_and_keeps_the_old_one_for_a_bad_one(se
     bench.wait_until(lambda: -10.1 < bench.plant.grid_kw < -9)
     gateway.edit_site("export_limit_kw: 10", "export_limit_kw: lots")
     gateway.wait_for("the old site keeps running")
+    bench.site_path.write_text(bench.site_path.read_text().replace('"24h"', '"1410min"'))
     gateway.edit_site("export_limit_kw: lots", "export_limit_kw: 30")
-    gateway.edit_site('"24h"', '"1410min"')
     gateway.wait_for("the solver could not be built")
     assert "compiler" in gateway.log.splitlines()[-1]
     assert gateway.process.poll() is None and gateway.log.count("mode ") <= 3
-    assert bench.plant.batteries["battery"].order_kw is not None
+    assert -10.1 < bench.plant.grid_kw < -9
 
 
 def test_a_missing_solver_is_built_while_the_site_self_consumes(serve, run, tmp_path):

@@ -118,4 +118,5 @@ checks: [{check: power, device: main, min_kw: -2, max_kw: 2, from: 5s}]""",
     path.write_text(path.read_text().replace("20s", "6s"))
     status, out, _ = edgewatt("hil", path)
     assert status == 0, out
-    assert other.plant.batteries["battery"].stored_kwh < 24 and other.is_safe
+    real = other.plant.batteries["battery"]
+    assert real.stored_kwh < 24 and real.order_kw is None
