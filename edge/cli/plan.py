@@ -3,11 +3,21 @@
 from __future__ import annotations
 
 import argparse
+from dataclasses import replace
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
-from edge.cli.command import Command, add_json, add_series, add_site, add_start, start_time
-from edge.cli.output import note, print_json, print_table
+from edge.cli.command import (
+    Command,
+    add_json,
+    add_report,
+    add_series_files,
+    add_site,
+    add_start,
+    given_series,
+    start_time,
+)
+from edge.cli.output import check_output, note, print_json, print_table, write_output
 from edge.errors import InputError
 
 if TYPE_CHECKING:
@@ -17,15 +27,15 @@ if TYPE_CHECKING:
 
 def _configure(parser: argparse.ArgumentParser) -> None:
     add_site(parser)
-    add_series(parser)
+    add_series_files(parser)
     add_start(parser)
     parser.add_argument("--soc-final", type=float, metavar="X", help="end at this SoC (0 to 1) or more")
+    add_report(parser)
     add_json(parser)
 
 
 def _run(arguments: argparse.Namespace) -> int:
     from edge.planning import load_policy, situation_from_series
-    from edge.series.reader import read_series
     from edge.site.advice import series_warnings
     from edge.site.loader import load_site
 
@@ -33,13 +43,16 @@ def _run(arguments: argparse.Namespace) -> int:
         raise InputError(f"--soc-final: {arguments.soc_final:g} is not from 0 to 1. Write 0.5 for 50%.")
     site = load_site(arguments.site)
     start = start_time(arguments.start, site.zone)
-    series = read_series(arguments.series, site.zone)
+    check_output("--report", arguments.report, [arguments.site, *arguments.series])
+    series = given_series(arguments, site.zone)
     situation = situation_from_series(site, series, start, soc_final=arguments.soc_final)
     for warning in series_warnings(site, situation):
-        note(f"warning: {arguments.series}: {warning}")
+        note(f"warning: {series.source}: {warning}")
     plan = load_policy(site, arguments.site).plan(site, situation)
+    if arguments.report:
+        write_output("--report", arguments.report, _page(site, plan, series.notes))
     if arguments.json:
-        print_json(_document(site, plan))
+        print_json(_document(site, plan) | {"assumed": list(series.notes)})
     else:
         _print(site, plan)
     return 0
@@ -57,9 +70,15 @@ def _document(site: Site, plan: Plan) -> dict[str, Any]:
         return (values.round(8) + 0.0).tolist()
 
     devices = {name: {"kw": numbers(kw)} for name, kw in plan.device_kw.items()}
-    for key, by_battery in (("soc", plan.soc), ("worth", plan.worth)):
-        for name, values in by_battery.items():
-            devices[name][key] = numbers(values)
+    more = {
+        "soc": plan.soc,
+        "worth": plan.worth,
+        "kvar": plan.device_kvar,
+        "temperature_c": plan.temperature_c,
+    }
+    for key, by_device in more.items():
+        for name, values in by_device.items():
+            devices.setdefault(name, {})[key] = numbers(values)
     return {
         "time": [time.isoformat() for time in _times(site, plan)],
         "grid_kw": numbers(plan.grid_kw),
@@ -78,6 +97,8 @@ def _print(site: Site, plan: Plan) -> None:
         columns.append((f"{name} kW", kw, "z.2f"))
         if name in plan.soc:
             columns.append((f"{name} SoC", plan.soc[name], "z.0%"))
+        if name in plan.temperature_c:
+            columns.append((f"{name} °C", plan.temperature_c[name], "z.1f"))
     columns.append(("grid kW", plan.grid_kw, "z.2f"))
     print_table(
         ["time", *(title for title, _, _ in columns)],
@@ -87,8 +108,29 @@ def _print(site: Site, plan: Plan) -> None:
         ),
     )
     print(f"\nThe bill is {plan.cost:z.2f} {site.currency}.")
-    for limit, kwh in plan.shortfalls_kwh(site).items():
-        print(f"The plan misses {limit} by {kwh:.2f} kWh.")
+    for miss in _misses(site, plan):
+        print(miss)
+
+
+def _misses(site: Site, plan: Plan) -> list[str]:
+    return [f"The plan misses {limit} by {kwh:.2f} kWh." for limit, kwh in plan.shortfalls_kwh(site).items()]
+
+
+def _page(site: Site, plan: Plan, assumed: tuple[str, ...]) -> str:
+    from edge.policies import SelfConsumption
+    from edge.report.course import Course
+    from edge.report.page import Report, render
+
+    ahead, ours = replace(plan.situation, soc_final=None), f"edgewatt ({site.policy})"
+    bills = {
+        "no control": SelfConsumption().plan(site, replace(ahead, batteries={})).cost,
+        "self-consumption": SelfConsumption().plan(site, ahead).cost,
+        ours: plan.cost,
+    }
+    remarks = ["These bills are for energy alone, and leave out the worth of what is stored at the end."]
+    return render(
+        Report("plan", Course.of_plan(site, plan), bills, ours, remarks + _misses(site, plan), assumed)
+    )
 
 
 PLAN = Command(

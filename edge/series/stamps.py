@@ -14,6 +14,7 @@ from edge.series.numbers import is_missing, is_number
 from edge.series.options import Edge, ReadOptions
 from edge.series.spelling import DAY_S, NAN
 from edge.series.table import Column, Indices, Mask, Table
+from edge.series.units import OTHER, unit_in
 from edge.series.zones import zone_in
 
 _OFFSET = re.compile(r"(?:UTC|GMT)?[-+]\d\d:?\d\d")
@@ -92,7 +93,7 @@ def _sources(table: Table) -> tuple[list[_Source], frozenset[int]]:
     columns = list(table.columns)
     dated = {at: column for at, column in enumerate(columns) if column.mostly(spelling.is_stamp)}
     for at, column in enumerate(columns):
-        if vocabulary.is_time(column.name) and column.mostly(spelling.spelt_out):
+        if vocabulary.is_time(column.name) and not _is_quantity(column) and column.mostly(spelling.spelt_out):
             dated[at] = replace(column, texts=[spelling.spelt_out(text) or text for text in column.texts])
     places = set(dated)
     parts = [
@@ -109,7 +110,7 @@ def _sources(table: Table) -> tuple[list[_Source], frozenset[int]]:
     if not dated and None not in parts:
         places = {at for at in parts if at is not None}
         dated[max(places)] = _joined([columns[at] for at in parts if at is not None], "{}-{}-{}")
-    free = {at: column for at, column in enumerate(columns) if at not in places}
+    free = {at: column for at, column in enumerate(columns) if at not in places and not _is_quantity(column)}
     clocks = {at: column for at, column in free.items() if _holds_clocks(column)}
     counts = {
         at: each for at, each in free.items() if vocabulary.is_period(each.name) and _holds_counts(each)
@@ -130,6 +131,12 @@ def _sources(table: Table) -> tuple[list[_Source], frozenset[int]]:
         count = max(counts.values(), key=lambda column: len(column.texts), default=None)
         sources = [_Source(day, count, count is not None) for day in days.values()]
     return sources, frozenset({*places, *clocks, *counts, *minutes})
+
+
+def _is_quantity(column: Column) -> bool:
+    """Such as `Wh per hour`, whose whole numbers could pass for times."""
+    is_named = unit_in(column.label) not in (None, OTHER) or vocabulary.is_price(column.name)
+    return column.is_numeric and (is_named or "value" in column.name.lower())
 
 
 def _joined(columns: list[Column], form: str) -> Column:

@@ -32,10 +32,13 @@ def series_warnings(site: Site, situation: Situation) -> list[str]:
     """Where a series does not fit its site, as happens with a wrong unit."""
     warnings = []
     load_kw, prices = situation.load_kw, situation.import_price
-    pv_kw = sum(situation.pv_kw.values(), 0 * load_kw)
-    rated_kw = sum(pv.rated_kw for pv in site.pvs.values())
-    if pv_kw.max() > 1.5 * rated_kw:
-        warnings.append(f"pv_kw reaches {pv_kw.max():g}, but the PV is rated {rated_kw:g} kW. Is it in W?")
+    for column, source in (("pv_kw", "PV"), ("wind_kw", "wind")):
+        rated_kw = {name: pv.rated_kw for name, pv in site.pvs.items() if pv.column == column}
+        most_kw = sum((situation.pv_kw[name] for name in rated_kw), 0 * load_kw).max()
+        if most_kw > 1.5 * (total_kw := sum(rated_kw.values())):
+            warnings.append(
+                f"{column} reaches {most_kw:g}, but the {source} is rated {total_kw:g} kW. Is it in W?"
+            )
     supply_kw = site.grid.range_kw[1] + 2 * site.scale_kw
     if load_kw.max() > min(10 * supply_kw, MAX_USUAL_RATIO * site.scale_kw):
         warnings.append(f"load_kw reaches {load_kw.max():g}, far beyond the site's size. Is it in W?")
@@ -126,8 +129,6 @@ def _loads(site: Site) -> Iterator[str]:
                     f"devices.{name}: at full power it settles at {reach_c:.3g} °C, short of its band. "
                     "Check rated_kw, c_per_kwh and time_constant"
                 )
-    if site.policy == "price_tiers" and not site.price_tiers:
-        yield "price_tiers: the policy has no tiers, so it sheds nothing. Add some"
 
 
 def _links(site: Site) -> Iterator[str]:

@@ -87,7 +87,6 @@ devices:
         ("energy_kwh: 30", "energy_kwh: 50", "devices.pump.energy_kwh", "only 40 kWh"),
         ("energy_kwh: 30", "energy_kwh: 30, steps: 1", "devices.pump", "at least 30 kW"),
         ("40h", "1h", "devices.tank", "settles at 27 °C"),
-        ("name: yard", "name: yard\npolicy: price_tiers", "price_tiers", "no tiers"),
     ],
 )
 def test_chargers_and_loads_are_held_against_the_connection(load, old, new, key, words):

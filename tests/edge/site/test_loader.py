@@ -119,10 +119,10 @@ BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for 
         (BOMB, "limit of 20,000 values"),
         ("#" * 600_000, "limit of 512 kB"),
         (SITE + "".join(f"key{n}: 1\n" for n in range(999)), "and more"),
-        (SITE + "policy: " + "x" * 50_000, "is not known"),
+        (SITE + "policy: " + "x" * 50_000, "too many characters"),
         ("", "holds no settings"),
         (SITE.encode("cp1252"), "Save the file as UTF-8"),
-        (SITE.encode("utf-16-le").replace(b"\xfc", b"u"), "Save the file as UTF-8"),
+        (SITE.encode("utf-32-le").replace(b"\xfc", b"u"), "Save the file as UTF-8"),
     ],
     ids=range(8),
 )
