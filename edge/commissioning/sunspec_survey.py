@@ -1,6 +1,6 @@
 """What the SunSpec models at one unit say that it is. A model's presence alone proves nothing."""
 
-from edge.adapters.modbus import ModbusUnit, NoAnswerError
+from edge.adapters.modbus import ModbusUnit, NoAnswerError, RefusedError
 from edge.adapters.sunspec.chain import BASES, COMMON, Chain, NoMarkerError
 from edge.adapters.sunspec.controls import maximum_kw
 from edge.adapters.sunspec.points import Blocks, points_of
@@ -54,7 +54,13 @@ async def survey(unit: ModbusUnit, *, patient: bool) -> list[Found]:
 
 async def _describe(part: Chain, link: dict[str, object]) -> list[Found]:
     """An inverter and a meter under one common model are two devices."""
-    blocks = await part.read(sorted(part.start_of(model) for model in _DESCRIBING if model in part))
+    blocks = Blocks()
+    for model in filter(part.__contains__, _DESCRIBING):
+        try:
+            blocks.update(await part.read([part.start_of(model)]))
+        except RefusedError as error:  # a model that is listed may still be closed to us
+            if not error.is_permanent:
+                raise
     common, found = blocks[COMMON], []
     groups = [_inverter_kinds(part, blocks), ["meter"] * any(model in part for model in METERS)]
     for kinds in [kinds for kinds in groups if kinds] or [[]]:
@@ -74,7 +80,7 @@ async def _describe(part: Chain, link: dict[str, object]) -> list[Found]:
 
 
 async def _measure(part: Chain, device: Found) -> None:
-    reader = Reader.for_device(_STAND_INS[device.kinds[0]], part, hybrid=False, sign=1)
+    reader = Reader.for_device(_STAND_INS[device.kinds[-1]], part, hybrid=False, sign=1)
     blocks = await part.read(reader.spans)
     reading = reader.reading(blocks)
     device.asleep = reading.asleep

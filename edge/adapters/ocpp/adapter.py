@@ -74,7 +74,7 @@ class OcppAdapter(Adapter):
     async def read(self) -> Reading:
         station, rpc = self._connected()
         connector, timeout = station.connectors[self._link.connector], self._link.timeout
-        is_old = not connector.is_resting and self.context.clock() - connector.sampled_at >= _ASK_AFTER_S
+        is_old = not connector.is_still and self.context.clock() - connector.sampled_at >= _ASK_AFTER_S
         if is_old and self._takes_triggers:
             before = connector.samples
             self._takes_triggers = await self._trigger("MeterValues", timeout / 2)
@@ -82,10 +82,8 @@ class OcppAdapter(Adapter):
         else:
             await self._ping(rpc, 0.75 * timeout)
         kw, age_s = connector.kw, self.context.clock() - connector.sampled_at
-        if connector.is_resting:
-            kw, age_s = 0.0, 0.0
-        elif age_s > max_age_of(self._link):
-            kw, age_s = None, 0.0
+        if connector.is_still or age_s > max_age_of(self._link):
+            kw, age_s = 0.0 if connector.is_resting else None, 0.0
         elif kw is None and connector.amperes is not None:
             kw = self._charger.kw_at(connector.amperes, 1)
         return Reading(

@@ -29,17 +29,21 @@ class Connector:
     def take_state(self, state: object, stamp: object, now: float) -> None:
         """A connector's status, or a transaction's charging state."""
         self._last_stamp = parse_time(stamp) or self._last_stamp
-        if state in _EMPTY:
-            self.plugged, self.is_resting = False, True
-            self.soc = self.wanted_kwh = self.departure = None
-        elif state in _OUT_OF_ORDER:
-            self.plugged, self.is_resting = None, True
-        elif state in (*_RESTING, "Charging", "Occupied"):
-            self.plugged = self.plugged if state == "Idle" else True
-            if state == "Charging" and self.is_resting:
+        if state == "Occupied":
+            self.plugged = True
+        elif state in (*_EMPTY, *_OUT_OF_ORDER, *_RESTING, "Charging"):
+            if state != "Charging" or self.is_resting:
                 self.kw, self.amperes, self.sampled_at = 0.0, None, now
-            if state != "Occupied":
-                self.is_resting = state != "Charging"
+            self.is_resting = state != "Charging"
+            if state != "Idle":
+                self.plugged = None if state in _OUT_OF_ORDER else state not in _EMPTY
+        if state in _EMPTY:
+            self.soc = self.wanted_kwh = self.departure = None
+
+    @property
+    def is_still(self) -> bool:
+        """A sample that shows power counts for more than a state that says there is none."""
+        return self.is_resting and not self.kw and not self.amperes
 
     def take_samples(self, meter_values: object, now: float) -> None:
         self.samples += 1

@@ -1,6 +1,7 @@
 """One charging station: its connection, and our answers to what it says."""
 
 import asyncio
+import itertools
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -17,6 +18,8 @@ _ONLY_ACKNOWLEDGED = (
     *("DiagnosticsStatusNotification", "FirmwareStatusNotification", "LogStatusNotification"),
     *("SecurityEventNotification", "NotifyReport", "NotifyChargingLimit", "ClearedChargingLimit"),
 )
+
+_transaction_ids = itertools.count(int(time.time()))  # so that a restart repeats none
 
 
 class Station:
@@ -53,7 +56,7 @@ class Station:
         if action == "Heartbeat":
             return {"currentTime": now}
         if action == "StartTransaction":
-            return {"transactionId": int(time.time() * 10) % 2**31, **self._verdict(payload)}
+            return {"transactionId": next(_transaction_ids) % 2**31, **self._verdict(payload)}
         if action in ("Authorize", "TransactionEvent") and ("idTag" in payload or "idToken" in payload):
             return self._verdict(payload)
         if action == "NotifyEVChargingNeeds":
@@ -89,7 +92,8 @@ class Station:
         elif action == "TransactionEvent" and not payload.get("offline"):
             has_ended = payload.get("eventType") == "Ended"
             connector.take_state("Idle" if has_ended else transaction.get("chargingState"), stamp, now)
-            connector.take_samples(payload.get("meterValue"), now)
+            if not has_ended:  # whose samples are of the whole charge
+                connector.take_samples(payload.get("meterValue"), now)
 
     def _connector_of(self, payload: Payload, transaction: str) -> Connector | None:
         """Only a transaction's first event need say where it is."""

@@ -13,7 +13,7 @@ from edge.adapters.profiles.places import Place, Raw, Step, spelling
 from edge.adapters.profiles.schema import PHASE_POWERS
 from edge.adapters.signals import CURRENTS, FLAGS, role_of, to_reading
 from edge.adapters.support import check_order, fit_order
-from edge.devices import Charger, Device, Load, Meter, Reading
+from edge.devices import Charger, Device, Load, Meter, Pv, Reading
 from edge.devices.links import BaseLink
 from edge.errors import DeviceError, InputError
 
@@ -102,7 +102,7 @@ class ProfileAdapter(Adapter):
             percent = 100.0 if (level := signals.get("percent")) is None else level
             signals["kw"] = self.device.rated_kw * percent / 100 if signals["on"] else 0.0
         reading = to_reading(signals, self._settings.invert_power, age_s)
-        if self.device.kind == "pv" and reading.kw is None and "asleep" not in signals:
+        if isinstance(self.device, Pv) and reading.kw is None and "asleep" not in signals:
             return replace(reading, kw=0.0, asleep=True)  # inverters mark their power as absent at night
         return reading
 

@@ -2,6 +2,7 @@ import asyncio
 import struct
 from contextlib import asynccontextmanager
 
+import psutil
 import pytest
 from pytest import approx
 
@@ -10,6 +11,8 @@ from edge.adapters.modbus import ModbusUnit
 from edge.devices.links import ModbusAddress
 from edge.errors import DeviceError
 from hil.emulators.base import WireFault
+from tests.edge.adapters.register_peer import meter_profile
+from tests.edge.adapters.sunspec_peer import serving
 from tests.hil.emulators.rig import DEVICES, eventually, running
 
 
@@ -154,3 +157,14 @@ async def test_a_hundred_devices_in_one_loop():
         await rig.step(load_kw=0, pv_kw=198)
         readings = await asyncio.gather(*(adapter.read() for adapter in adapters))
         assert [reading.kw for reading in readings] == approx([-2] * 99 + [-198])
+
+
+async def test_fault_19_sunspec_and_a_profile_at_one_address_share_one_connection(tmp_path):
+    async with serving({103: {"W": 1234, "W_SF": 1, "St": 4}}) as peer:
+        profile = meter_profile(tmp_path, "address: 40016, type: int16")
+        profile.write_text(profile.read_text().replace("raw: {0:", "raw: {40016:"))
+        pv = await peer.connect("pv")
+        meter = await peer.connect("meter", protocol="modbus", profile=str(profile))
+        assert [(await each.read()).kw for each in (pv, meter)] == approx([-12.34, 1234])
+        peers = [tuple(connection.raddr) for connection in psutil.Process().net_connections()]
+        assert peers.count(("127.0.0.1", peer.port)) == 1

@@ -226,6 +226,16 @@ def test_samples_kept_while_offline_are_not_taken_as_new():
     assert (connector.kw, connector.amperes, connector.sampled_at) == (None, 9.5, 3)
 
 
+def test_a_sample_with_power_outweighs_a_state_of_rest_until_the_next_state():
+    connector = Connector()
+    connector.take_state("SuspendedEV", None, now=0)
+    assert connector.is_still
+    connector.take_samples([{"sampledValue": [{"measurand": "Power.Active.Import", "value": 7000}]}], now=1)
+    assert (connector.is_still, connector.kw) == (False, 7)
+    connector.take_state("Finishing", None, now=2)
+    assert connector.is_still
+
+
 KEYS = st.sampled_from(
     [
         *("connectorId", "evse", "id", "status", "timestamp", "meterValue", "sampledValue", "measurand"),

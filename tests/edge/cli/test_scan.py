@@ -123,6 +123,15 @@ async def test_a_kind_needs_values_and_not_only_models(scan, models, kinds):
     assert ("inverters:" in document["site_lines"]) == (len(kinds) == 2)
 
 
+async def test_a_model_that_cannot_be_read_hides_no_other(scan):
+    async with serving({160: [0] * 48, 103: INVERTER}) as peer:
+        peer.refused = {40020}
+        _, document, _ = await scan(peer.port, "--json")
+    assert [(device["sunspec_models"], device["kw"]) for device in document["devices"]] == [
+        ([160, 103], -12.34)
+    ]
+
+
 @asynccontextmanager
 async def endless(header_at):
     requests = []
