@@ -33,6 +33,7 @@ class Outlook:
         self.outside: Sequence[OutsideForecast] = ()  # in order of preference
         self._site = site
         self._step_s = step_s = site.horizon.step
+        self._cycle_s = cycle_s
         self._enough = ENOUGH * step_s / cycle_s
         self._load = Learner(Subject("load", step_s, site.zone))
         self._pvs = {
@@ -93,10 +94,11 @@ class Outlook:
             self._add(self._load, view.load_kw)
         self.sun_kw = {}
         for name, pv in view.pvs.items():
-            sun = self._suns.get(name)
-            self.sun_kw[name] = (
-                sun.available_kw(view.time, pv.available_kw, pv.hidden) if sun else pv.available_kw
-            )
+            self.sun_kw[name] = pv.available_kw
+            if sun := self._suns.get(name):
+                self.sun_kw[name] = sun.available_kw(view.time, pv.available_kw, pv.hidden)
+                for time, more_kwh in sun.revisions:
+                    self._revise(self._pvs[name], time, more_kwh)
             self._add(self._pvs[name], self.sun_kw[name])
 
     def situation(self, view: View, step_start: float, prices: tuple[Floats, Floats]) -> Situation:
@@ -168,3 +170,10 @@ class Outlook:
     def _add(self, learner: Learner, kw: float) -> None:
         total_kw, count = self._sums.get(learner, (0.0, 0))
         self._sums[learner] = (total_kw + kw, count + 1)
+
+    def _revise(self, learner: Learner, time: float, more_kwh: float) -> None:
+        if time < self._step_start:
+            learner.revise(time, more_kwh)
+        elif learner in self._sums:
+            total_kw, count = self._sums[learner]
+            self._sums[learner] = (total_kw + more_kwh * 3600 / self._cycle_s, count)

@@ -27,6 +27,12 @@ class History:
         self._kw = self.followed_by(start, kw)
         self._end = start + len(kw) * self._step_s
 
+    def revise(self, time: float, more_kwh: float) -> None:
+        """Add energy to the step that held `time`."""
+        step = math.floor((time - self._end) / self._step_s)
+        if -len(self._kw) <= step < 0:
+            self._kw[step] = np.maximum(self._kw[step] + more_kwh * 3600 / self._step_s, 0.0)
+
     def followed_by(self, start: float, kw: Floats) -> Floats:
         """What it would hold after `add`."""
         size = len(self._kw)

@@ -41,6 +41,9 @@ class Learner:
             if len(kw) > self.subject.steps_a_day:  # too much for the last fit to stand
                 self.use(self._factory)
 
+    def revise(self, time: float, more_kwh: float) -> None:
+        self._history.revise(time, more_kwh)
+
     def predict(self, start: float, steps: int, now_kw: float) -> Floats:
         """The first step is the present power."""
         past_kw = self._history.followed_by(start, np.array([now_kw]))
