@@ -75,9 +75,8 @@ def hundred_devices() -> None:
         bench.wait_until(lambda: "stopped after" in log.read_text())
         text = log.read_text()
     print(f"100 Modbus devices, {len(dead)} of them dead: {re.findall('stopped after (.*)', text)[0]}")
-    print(
-        f"  {len(set(re.findall('the link to (.*?):', text)))} links failed, {writes / RUN_S:.0f} orders a second, {cpu_s / RUN_S:.0%} of one core"
-    )
+    failed = len(set(re.findall("the link to (.*?):", text)))
+    print(f"  {failed} links failed, {writes / RUN_S:.0f} orders a second, {cpu_s / RUN_S:.0%} of one core")
 
 
 def three_devices() -> None:
@@ -86,9 +85,7 @@ def three_devices() -> None:
         time.sleep(70)  # past the store's first batch
         memory = [each.memory_full_info() for each in (process, *process.children())]
         pss, rss = ([getattr(each, kind) / 1e6 for each in memory] for kind in ("pss", "rss"))
-    print(
-        f"3 Modbus devices: {sum(pss):.1f} MB proportional set size ({pss[0]:.1f} runtime, {sum(pss[1:]):.1f} planner)"
-    )
+    print(f"3 Modbus devices: {sum(pss):.1f} MB PSS ({pss[0]:.1f} runtime, {sum(pss[1:]):.1f} planner)")
     print(f"  the two resident sizes add up to {sum(rss):.1f} MB")
 
 

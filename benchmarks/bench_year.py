@@ -26,9 +26,7 @@ def main() -> None:
     day = ("--series", series, "--start", "2024-05-12T00:00")
     seconds, demo = timed("demo", "--site", site, *day)
     backtest = timed("backtest", site, *day, "--days", 1)[1]
-    print(
-        f"One day over sockets: {seconds:.1f} s; it costs {demo['cost']:.3f}, and its back-test {backtest['cost']:.3f}."
-    )
+    print(f"The demo: {seconds:.1f} s; it costs {demo['cost']:.3f}, its back-test {backtest['cost']:.3f}.")
 
 
 if __name__ == "__main__" and has_data("the year"):

@@ -58,7 +58,7 @@ def replay(
     planner = InlinePlanner(site, policy) if policy else None
     controller = Controller(site, planner, period.series, pace=Pace.replay(row_s), origin=start)
     controller.outlook.use_forecasters(forecasters_for(site))
-    controller.outlook.learn_series(period.series, start)
+    controller.learn_series(period.series, start)
     teach(controller, period.earlier_visits)
     judge, bill, park = (
         Judge(plant, min(site.control.cycle, row_s)),

@@ -16,6 +16,7 @@ from edge.control.observer import IGNORING, Observer
 from edge.control.outlook import Outlook
 from edge.control.pace import Pace
 from edge.control.peak import PeakKeeper
+from edge.control.peak_reserve import PeakReserve
 from edge.control.phase_guard import keep_circuits
 from edge.control.planner import Planner
 from edge.control.reactive import Reactive
@@ -67,6 +68,7 @@ class Controller:
         self.schedule = Schedule(site, planner, self.outlook, prices, self._brief)
         self.flexibility = Flexibility(site, pace, self.director)
         self.peak = PeakKeeper(site, pace.cycle_s)
+        self.peak_reserve = PeakReserve(site)
         self._site = site
         self._plans = planner is not None
         self._origin = origin
@@ -108,6 +110,12 @@ class Controller:
             setpoints, mode, cause, problems, resend, new_plan, jump_s, view is not None and view.islanded
         )
 
+    def learn_series(self, series: Series, end: float) -> None:
+        """Take the rows before `end` as history."""
+        self.outlook.learn_series(series, end)
+        if self._site.grid.demand_charge_per_kw:
+            self.peak_reserve.learn_series(series, end)
+
     def lease_s(self, name: str) -> float:
         """How long a device's last setpoint may hold without being renewed."""
         return self._observer.lease_s(name)
@@ -128,6 +136,7 @@ class Controller:
     def succeed(self, earlier: "Controller") -> None:
         """Carry on from the controller of an earlier version of the site."""
         self.outlook.restore(earlier.outlook.state())
+        self.peak_reserve.restore(earlier.peak_reserve.state())
         self.restore(earlier.state())
         kinds = [{name: each.kind for name, each in one._site.devices.items()} for one in (self, earlier)]
         if kinds[0] == kinds[1] and self._plans:
@@ -141,6 +150,7 @@ class Controller:
         self.flexibility.observe(view, step_start)
         self._reactive.observe(self._observer.readings)
         if self._site.grid.demand_charge_per_kw:
+            self.peak_reserve.observe(step_start, view.load_kw - sum(self.outlook.sun_kw.values()))
             # A replayed reading already shows the next interval's load.
             last_kw = (
                 self._expected_grid_kw if self.pace.exact else self._observer.readings[self._site.meter[0]].kw
@@ -160,6 +170,7 @@ class Controller:
         """Flexible devices first. To batteries and PV they are then part of the load."""
         if self._site.grid.demand_charge_per_kw and aim.offers is not None and not view.islanded:
             view.peak_kw = self.peak.allowed_kw(view.time, aim.peak_kw)
+            view.reserve_kwh = self.peak_reserve.reserve_kwh(aim.peak_kw)
         flexible: dict[str, Setpoint] = {}
         if view.flexible:
             sun_kw = sum(self.outlook.sun_kw.values())
@@ -195,7 +206,9 @@ class Controller:
             lowest_grid_kw=lowest_kw,
             highest_grid_kw=highest_kw,
             islanded=view.islanded,
-            peak=self.peak.peak(view.time) if site.grid.demand_charge_per_kw else None,
+            peak=self.peak.peak(view.time, self.peak_reserve.level_kw)
+            if site.grid.demand_charge_per_kw
+            else None,
             load_kvar=None if self._reactive.load_kvar is None else np.full(steps, self._reactive.load_kvar),
             earlier_grid_kw=self._earlier_grid_kw(view.time, steps)
             if site.grid.smoothing.damping_cost

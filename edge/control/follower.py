@@ -127,8 +127,19 @@ def _dispatch(view: View, fleet: Fleet, aim: Aim) -> None:
         fleet.keep_shared_limits()
         if abs(fleet.grid_kw - aim.net_kw) > 1e-9 * view.site.scale_kw:
             _share_surprise(view, fleet, aim, offers)
+        if view.reserve_kwh:
+            _keep_reserve(view, fleet)
         fleet.lower_grid_to(view.peak_kw, offers)
     fleet.lift_grid_to(_curtail_to_kw(view, aim), fleet.pvs)
+
+
+def _keep_reserve(view: View, fleet: Fleet) -> None:
+    """Batteries give only what they have above the reserve, and refill what they lack."""
+    spare_kwh = sum(view.batteries[name].spare_kwh for name in fleet.batteries) - view.reserve_kwh
+    if (
+        change_kw := -spare_kwh * 3600 / view.site.horizon.step - sum(fleet.kw[n] for n in fleet.batteries)
+    ) > 0:
+        fleet.lift_grid_to(min(fleet.grid_kw + change_kw, view.range_kw[1]), fleet.batteries)
 
 
 def _share_surprise(view: View, fleet: Fleet, aim: Aim, offers: dict[str, Offer]) -> None:

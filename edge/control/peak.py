@@ -26,10 +26,13 @@ class PeakKeeper:
         self._imported_kws += max(grid_kw, 0.0) * self._cycle_s
         self._turn_to(time)
 
-    def peak(self, time: float) -> Peak:
+    def peak(self, time: float, least_kw: float = 0.0) -> Peak:
+        """`least_kw` is what a month is expected to reach anyway."""
         now = datetime.fromtimestamp(time, self._zone)
         following = datetime(now.year + now.month // 12, now.month % 12 + 1, 1, tzinfo=self._zone)
-        return Peak(self._peaks_kw.get(self._month(time), 0.0), following.timestamp())
+        return Peak(
+            max(self._peaks_kw.get(self._month(time), 0.0), least_kw), following.timestamp(), least_kw
+        )
 
     def allowed_kw(self, time: float, planned_kw: float) -> float:
         """The import that, held to the interval's end, sets no peak above the month's or the plan's."""

@@ -69,8 +69,8 @@ class Schedule:
         if isinstance(answer, str):
             self._problem = answer
             return None
-        self.plan, self._aim, self._problem = answer, None, None
-        return answer
+        self.plan, self._aim, self._problem = self._outlook.at_true_prices(answer), None, None
+        return self.plan
 
     def aim(self, time: float, owners: Mapping[str, str]) -> tuple[str, str | None, Aim]:
         """The mode, why it is not the one that was wanted, and what to follow."""

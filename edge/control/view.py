@@ -66,6 +66,7 @@ class View:
     islanded: bool = False
     dimmed_kw: float | None = None  # the grid operator's order
     peak_kw: float = math.inf  # more import than this sets a new peak
+    reserve_kwh: float = 0.0  # what the batteries keep to defend it
     cars_kw: float = 0.0  # the chargers' part of the load, once they are folded into it
 
     @property

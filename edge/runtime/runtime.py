@@ -9,6 +9,7 @@ from edge.adapters.registry import create_adapter
 from edge.control import Controller, Decision
 from edge.control.outlook import Outlook
 from edge.control.pace import Pace
+from edge.control.peak_reserve import PeakReserve
 from edge.control.planner import Planner
 from edge.devices import Device, Setpoint, Snapshot
 from edge.errors import describe
@@ -50,7 +51,7 @@ class Runtime:
         self.site, self._planner = site, planner
         self.controller = self._new_controller(series)
         if "outlook" not in self._recall() and series:
-            self.controller.outlook.learn_series(series, clock.utc() // site.horizon.step * site.horizon.step)
+            self.controller.learn_series(series, clock.utc() // site.horizon.step * site.horizon.step)
         self._bind_devices(site)
 
     def reconfigure(self, site: Site, planner: Planner | None) -> None:
@@ -174,8 +175,13 @@ class Runtime:
         if store := self._journal.store:
             store.add_command(self._clock.utc(), name, setpoint)
 
-    def _learners(self) -> dict[str, Outlook | Controller]:
-        return {"outlook": self.controller.outlook, "controller": self.controller}
+    def _learners(self) -> dict[str, Outlook | PeakReserve | Controller]:
+        controller = self.controller
+        return {
+            "outlook": controller.outlook,
+            "peak_reserve": controller.peak_reserve,
+            "controller": controller,
+        }
 
     def _remember(self) -> None:
         self._remembered_at = self._clock.steady()

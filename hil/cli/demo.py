@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from hil.bench import Bench
     from hil.setup import Setup
 
-CYCLE = "10s"
+CYCLE = "15s"
 
 
 def _configure(parser: argparse.ArgumentParser) -> None:

@@ -24,7 +24,7 @@ def powers(bench):
 def test_fault_8_the_peak_outlives_a_restart_and_the_running_quarter_hour_is_defended(
     play, site_file, tmp_path
 ):
-    """An idle battery lets a peak of 30 kW be set. Afterwards the load is 45 kW for the end of a quarter hour."""
+    """An idle battery lets a peak of 30 kW be set. Later, 45 kW come for the end of a quarter hour."""
     site = site_file(
         "workshop",
         {"battery": {"wear_cost_per_kwh": 0.5}},
