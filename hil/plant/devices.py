@@ -48,10 +48,6 @@ class PlantDevice:
         self._reports: deque[tuple[float, Reading]] = deque()
         self._random = random.Random(f"{seed} {name}")
 
-    @property
-    def _time(self) -> float:
-        return self.time
-
     def command(
         self,
         kw: float | None,
