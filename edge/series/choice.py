@@ -116,6 +116,10 @@ def _choose(table: Table, stamps: Stamps, given: Unit | None) -> list[Column]:
         known = [column for column in columns if roles[column] and (units[column] or len(told) == 1)]
         known = [column for column in known if units[column] or not _is_price(column, None)]
         columns = known if any(column in told for column in known) else told
+        if {roles[column] for column in columns} == {"export_kw"}:  # no meter counts that alone
+            rest = [each for each in told if not roles[each] and units[each] == units[columns[0]]]
+            columns = rest + columns
+            roles |= dict.fromkeys(rest, "import_kw")
     elif len(columns) > 1:
         varying = [column for column in columns if len(column.texts) > 1] or columns
         columns = [column for column in varying if roles[column]] if _stated_unit(table) else []

@@ -38,12 +38,18 @@ def find_data(sample: list[Row]) -> tuple[int, int] | None:
     counts = Counter(at for places in dated for at in sorted(places))
     if counts:
         place, count = counts.most_common(1)[0]
-        first = _first_of_run([row[place] if place < len(row) else "" for row in rows], dated, place)
+        first = _first_of_run([_cell_or_name(row, place) for row in rows], dated, place)
         numbered = _find_numbered(rows[first:]) if count < len(rows[first:]) / 2 else None
         if numbered is None:
             return first, count
     numbered = _find_numbered(rows)
     return None if numbered is None else (numbered, 0)
+
+
+def _cell_or_name(row: list[str], place: int) -> str:
+    """A header may leave the column of stamps unnamed."""
+    cell = row[place] if place < len(row) else ""
+    return cell or "unnamed" * (any(row) and not any(each[:1].isdigit() or is_number(each) for each in row))
 
 
 def _first_of_run(cells: list[str], dated: list[set[int]], place: int) -> int:

@@ -28,6 +28,8 @@ def is_missing(text: str) -> bool:
 
 
 def _match(text: str) -> re.Match[str] | None:
+    if text.startswith("(") and text.endswith(")"):  # an accountant's minus
+        text = f"-{text[1:-1]}"
     return _NUMBER.fullmatch(text.translate(_SPACES)) if len(text) < 80 else None
 
 

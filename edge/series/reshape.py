@@ -12,7 +12,9 @@ from edge.series.table import Column, Table, listing
 from edge.series.vocabulary import CALENDAR_PARTS, fold, is_end, is_time
 
 _CLOCK = re.compile(
-    r"\d\d?[AB]?:\d\d(?::\d\d)?(?: ?[ap]m)?(?: ?[-\u2013] ?\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?)?", re.I
+    r"\d\d?[AB]?:\d\d(?::\d\d)?(?: ?[ap]m)?(?: ?[-\u2013] ?\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?)?"
+    r"|\d\d? ?[ap]m\b(?: ?[-\u2013] ?\d\d? ?[ap]m)?",
+    re.I,
 )
 _NUMBERED = re.compile(r"(\D*)(\d{1,3})([abAB]?)(\W\D*|h)?")
 _FEWEST = 23  # hours of a day
@@ -76,7 +78,7 @@ def melted(table: Table) -> Table:
 
 def _clock_headers(columns: list[Column]) -> tuple[str, dict[Column, str]] | None:
     slots = {column: match[0] for column in columns if (match := _CLOCK.search(column.name))}
-    slots |= {column: column.name for column in columns if is_clock(column.name)}
+    slots |= {column: column.name for column in columns if is_clock(column.name) and column not in slots}
     clocks = {
         column: clock for column in columns if column in slots and (clock := parse_clock(slots[column]))
     }

@@ -13,18 +13,22 @@ from edge.series.vocabulary import is_price, is_time, power_role
 from edge.textfile import decode, marked_encoding
 
 _SEPARATORS = "\t;|,"
-_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp932", "gbk", "latin-1")
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp932", "gbk", "cp949", "cp950", "latin-1")
 _CHUNK = 1 << 20
 
 
 def text_of(data: bytes, path: Path, encoding: str | None, notes: list[str]) -> str:
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}:1: is an old or encrypted workbook. Save it as xlsx or CSV.")
+    if data.startswith((b"\x1f\x8b", b"%PDF")):
+        raise InputError(f"{path}:1: is compressed, or a PDF. Unpack it, or export CSV from the portal.")
     if encoding is None and marked_encoding(data) is None and not _decodes(data, "utf-8"):
         pages = [page for page in _CODE_PAGES if _decodes(data, page)]
         encoding = max(pages, key=lambda page: _known_words(data[:4096].decode(page, "ignore")))
         notes.append(f"the text is not UTF-8, and is read as {encoding} (--encoding)")
     text = decode(data, path, encoding)
+    if re.match(r"\s*<(?:\?xml|!doctype|html|table)", text[:200], re.I):
+        raise InputError(f"{path}:1: is XML or HTML. Export CSV, or open it in a spreadsheet and save that.")
     if text.count("\n") > MAX_INTERVALS:
         raise InputError(f"{path}:{MAX_INTERVALS}: passes the limit of {MAX_INTERVALS:,} lines. Split it.")
     return text
@@ -48,13 +52,17 @@ def separator_of(text: str, path: Path) -> str:
     if match := re.match(r'"?sep=(.)', text, re.I):
         return match[1]
     head, scores = text[:_CHUNK], {}
-    for separator in filter(head.__contains__, _SEPARATORS):
+    for separator in filter(head.__contains__, f"{_SEPARATORS} "):
+        if separator == " " and scores:
+            break
         try:
             sample = list(itertools.islice(text_rows(head, separator, path), SAMPLE_ROWS))
         except InputError:
             continue
         if found := find_data(sample):
-            scores[separator] = (found[1], len(sample[found[0]][1]) == len(sample[found[0] - 1][1]))
+            fits_header = len(sample[found[0]][1]) == len(sample[found[0] - 1][1])
+            if fits_header or separator != " ":  # a name with a space would shift those after it
+                scores[separator] = (found[1], fits_header)
     return max(scores, key=scores.__getitem__) if scores else max(_SEPARATORS, key=head.count)
 
 
@@ -62,7 +70,10 @@ def text_rows(text: str, separator: str, path: Path) -> Iterator[Row]:
     """Those that are not empty."""
     if text.count(separator) > MAX_CELLS:
         raise InputError(f"{path}:1: passes the limit of {MAX_CELLS:,} cells. Split it, or remove columns.")
-    reader = csv.reader(_lines(text, path), delimiter=separator, skipinitialspace=True)
+    lines = _lines(text, path)
+    if separator == " ":
+        lines = (line.strip("# \n") for line in lines)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     line = 1
     try:
         for row in reader:

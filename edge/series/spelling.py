@@ -23,13 +23,14 @@ _UNTIL = r"(?:[-\u2013\u2014~/\uff5e]|to|bis|tot|à|a|till|until)"
 _SECOND_DATE = re.compile(rf"\s*{_UNTIL}\s*{_DATES}[T,]?")
 _FILLER = re.compile(r"^[\s,;:_@-]*(?:[^\W\d_]{2,}\.?[\s,]*)*?(?=\d|T\d|$)|\s*(?:uhr|hrs?|uur|h)\.?$", re.I)
 _TIME = r"(\d\d?)[AB]?(?:(?:[:.h時]|(?<=\d\d))(\d\d)分?(?:[:.]?(\d\d(?:[.,]\d+)?))?)?\s*(?:([ap])\.? ?m\.?)?"
-_ZONE = r"\s*(?:(?:UTC|GMT)?\s?([-+])(\d\d?):?(\d\d)?)?\s*[(\[]?([A-Z][A-Za-z_/]{0,30})?[)\]]?"
+_ZONE = r"\s*(?:\(?(?:UTC|GMT)?\s?([-+])(\d\d?):?(\d\d)?)?\s*[(\[]?([A-Z][A-Za-z_/]{0,30})?[)\]]?"
 _INSTANT = re.compile(rf"T?{_TIME}{_ZONE}", re.I)
 _RANGE = re.compile(rf"T?{_TIME}({_ZONE})\s*{_UNTIL}\s*{_TIME}({_ZONE})", re.I)
 _DASHED = re.compile(r"\d\d?(?::\d\d)?-\d\d?(?::\d\d)?")
 _SIGNED = re.compile(
-    r"[^-]*\d(?: ?[ap]m)? ?(?:UTC|GMT)?-\d\d?:?(?:\d\d)?(?: ?[(\[]?[A-Z][\w/]*[)\]]?)?", re.I
+    r"[^-]*\d(?: ?[ap]m)? ?\(?(?:UTC|GMT)?-\d\d?:?(?:\d\d)?\)?(?: ?[(\[]?[A-Z][\w/]*[)\]]?)?", re.I
 )
+_HALF_OF_DAY = re.compile(r"(上午|午前|오전|π\.?μ\.?)|下午|午後|오후|μ\.?μ\.?")
 
 # Hours east of Greenwich. CST and IST are left out: each names several zones.
 ZONE_HOURS = {
@@ -91,7 +92,7 @@ def is_stamp(cell: str) -> bool:
 
 def is_clock(cell: str) -> bool:
     """A time of day or a range of them, that no number looks like."""
-    if not re.search(r"\d[AB]?[:h時]\d|\d ?[ap]\.?m|^\d\d? ?[-\u2013] ?\d\d?$|^\d\d\.\d\d ?-", cell, re.I):
+    if not re.search(r"\d[AB]?[:h時]\d|\d ?[ap]\.?m|^\d\d?\s?[-\u2013]\s?\d\d?$|^\d\d\.\d\d ?-", cell, re.I):
         return False
     return len(cell) < 60 and not DATE.search(cell) and parse_clock(cell) is not None
 
@@ -103,7 +104,9 @@ def dashes_are_offsets(rests: list[str]) -> bool:
 
 
 def parse_clock(text: str, *, dash_is_offset: bool = False) -> Clock | None:
-    text = _FILLER.sub("", " ".join(text.split())).strip(" ,")
+    if half := _HALF_OF_DAY.search(text):
+        text = f"{text.replace(half[0], '')} {'am' if half[1] else 'pm'}"
+    text = _FILLER.sub("", " ".join(text.split())).strip(" ,*")  # a star marks a doubled hour
     if text in ("", "~"):
         return Clock()
     is_range = not dash_is_offset if _DASHED.fullmatch(text) else not _SIGNED.fullmatch(text)

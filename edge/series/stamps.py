@@ -17,6 +17,7 @@ from edge.series.table import Column, Indices, Mask, Table
 from edge.series.units import OTHER, unit_in
 from edge.series.zones import zone_in
 
+_COUNT = re.compile(r"[hH]?(\d{1,4})[ABXh*]?")
 _OFFSET = re.compile(r"(?:UTC|GMT)?[-+]\d\d:?\d\d")
 
 
@@ -128,9 +129,22 @@ def _sources(table: Table) -> tuple[list[_Source], frozenset[int]]:
         ]
         sources.append(_Source(days[min(alike or days, key=lambda place: (abs(at - place), place))], clock))
     if days and not sources:
-        count = max(counts.values(), key=lambda column: len(column.texts), default=None)
+        count = _periods(sorted(counts.values(), key=lambda column: -len(column.texts)))
         sources = [_Source(day, count, count is not None) for day in days.values()]
     return sources, frozenset({*places, *clocks, *counts, *minutes})
+
+
+def _periods(counts: list[Column]) -> Column | None:
+    """The finest count within a day. A second one may count the parts of each hour."""
+    if len(counts) < 2 or len(counts[0].texts) > 25:
+        return counts[0] if counts else None
+    hours, parts = counts[:2]
+    if (size := len(parts.sample)) not in (2, 4, 12) or {*parts.sample} != {*map(str, range(1, size + 1))}:
+        return hours
+    first = int(not {"0", "00"} & {*hours.texts})
+    both = _joined([hours, parts], "{} {}")
+    pairs = (re.fullmatch(r"(\d\d?) (\d\d?)", text) for text in both.texts)
+    return replace(both, texts=[str((int(m[1]) - first) * size + int(m[2])) if m else "" for m in pairs])
 
 
 def _is_quantity(column: Column) -> bool:
@@ -160,7 +174,7 @@ def _holds_clocks(column: Column) -> bool:
 
 
 def _holds_counts(column: Column) -> bool:
-    return len(column.sample) > 1 and column.mostly(lambda text: re.fullmatch(r"[hH]?\d{1,4}[ABh]?", text))
+    return len(column.sample) > 1 and column.mostly(lambda text: _COUNT.fullmatch(text))
 
 
 def _holds_only_days(column: Column) -> bool:
@@ -198,7 +212,7 @@ def _read(table: Table, source: _Source, options: ReadOptions, places: frozenset
 
 def _numbered(table: Table, column: Column) -> tuple[Floats, float | None]:
     """Hours or periods of the day, counted from 0 or 1; or times written as 1345."""
-    digits = [re.fullmatch(r"[hH]?(\d{1,4})[ABh]?", text) for text in column.texts]
+    digits = [_COUNT.fullmatch(text) for text in column.texts]
     numbers = np.array([int(match[1]) if match else -1 for match in digits])[column.codes]
     if numbers.max() > 300:
         return np.where(numbers < 0, -1.0, numbers // 100 * 3600 + numbers % 100 * 60), None

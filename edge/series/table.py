@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from edge.errors import InputError
 from edge.fields import shown
 from edge.series import options as limits
+from edge.series import regroup
 from edge.series.json_rows import is_json, json_rows
 from edge.series.layout import SAMPLE_ROWS, Row, clean, find_data, heading_of
 from edge.series.nem12 import is_nem12, nem12_rows
@@ -124,15 +125,17 @@ def read_table(path: Path, options: ReadOptions, content: bytes | None = None) -
     rows, separator = _open(
         path, read_bytes(path, limits.MAX_BYTES) if content is None else content, options, notes
     )
-    sample = list(itertools.islice(rows, SAMPLE_ROWS))
+    sample = _sample(rows, path)
+    if regroup.is_one_column(sample):
+        text = regroup.first_cells(itertools.chain(sample, rows))
+        separator = separator_of(text, path)
+        sample = _sample(rows := text_rows(text, separator, path), path)
     if sample and is_nem12(sample):
-        rows = nem12_rows(itertools.chain(sample, rows), path)
-        sample = list(itertools.islice(rows, SAMPLE_ROWS))
-    if wide := [line for line, cells in sample if len(cells) > limits.MAX_COLUMNS]:
-        raise InputError(
-            f"{path}:{wide[0]}: passes the limit of {limits.MAX_COLUMNS:,} columns. Remove some."
-        )
-    if (found := find_data(sample)) is None:
+        sample = _sample(rows := nem12_rows(itertools.chain(sample, rows), path), path)
+    elif (days := regroup.days_across(sample)) is not None:
+        sample = _sample(rows := iter(regroup.turned(itertools.chain(sample, rows), days)), path)
+        notes.append("each column is a day, and is read as a row")
+    if (found := find_data(sample) or find_data(sample := regroup.with_calendar_header(sample))) is None:
         raise InputError(
             f"{path}:1: no row with a date and a value begins within {limits.MAX_TITLE_ROWS} rows. "
             "Separate cells by commas, semicolons or tabs, and write the year: 2024-06-19 12:00,18.3."
@@ -158,6 +161,15 @@ def read_table(path: Path, options: ReadOptions, content: bytes | None = None) -
         for place, ((texts, codes), name, below, above) in enumerate(zip(cells, *padded, strict=False), 1)
     ]
     return Table(path, columns, lines, heading.titles, separator, top[-1][0] if top else 1, notes)
+
+
+def _sample(rows: Iterator[Row], path: Path) -> list[Row]:
+    sample = list(itertools.islice(rows, SAMPLE_ROWS))
+    if wide := [line for line, cells in sample if len(cells) > limits.MAX_COLUMNS]:
+        raise InputError(
+            f"{path}:{wide[0]}: passes the limit of {limits.MAX_COLUMNS:,} columns. Remove some."
+        )
+    return sample
 
 
 def _open(path: Path, data: bytes, options: ReadOptions, notes: list[str]) -> tuple[Iterator[Row], str]:

@@ -9,7 +9,7 @@ from edge.series.vocabulary import fold, is_price
 _PREFIX = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6}
 _CENTS = r"ct|cts|c|c€|€ ?ct|€ ?cents?|cents?|eurocents?|¢|p|pence|ore|rp|rappen|gr|snt"
 _MONEY = (
-    r"[€$£¥₹₩円元]|euros?|eur|usd|gbp|chf|aud|nzd|cad|sek|nok|dkk|kr|pln|zl|czk|kc|huf|ft|ron|lei|bgn|jpy|yen|"
+    r"[€$£¥₹₩円元]|euros?|dollars?|pounds?|eur|usd|gbp|chf|aud|nzd|cad|sek|nok|dkk|kr|pln|zl|czk|kc|huf|ft|ron|lei|bgn|jpy|yen|"
     r"cny|krw|inr|rs|brl|mxn|zar|sgd|try|tl|uah|rub"
 )
 _PRICE = re.compile(
@@ -18,13 +18,18 @@ _PRICE = re.compile(
 _PRICE_FLAG = re.compile(r"([^/\d]{0,12}?) ?/ ?([km])wh")
 _AMOUNT = re.compile(r"(?<![a-z])(?:([kmg]?)wh(?![a-z])( ?/ ?h(?![a-z]))?|([kmg]?)w(?![a-z]))")
 _SPELT = re.compile(
-    r"(?<![a-z])(?:(k)ilo|(m)ega)?watts?(?:[- ]?(h)(?:ours?|eures?)|(stunden?|uur))?(?![a-z])"
+    r"(?<![a-z])(?:(k)(?:ilo)? ?|(m)ega ?)?watts?(?:[- ]?(h)(?:ours?|eures?)|(stunden?|uur))?(?![a-z])"
 )
-_GLUED = re.compile(r"(?<=[a-z])(?<![kmg])(?=(?:[kK][Ww]h?|KWH|MWh?|Wh)(?![a-z]))")
+_GLUED = re.compile(
+    r"(?<=[a-z])(?<![kmg])(?=(?:[kK][Ww]h?|KWH|MWh?|Wh)(?![a-z])|Per[A-Z]|Kilo|Mega|Watt|Dollar|Euro)"
+)
+_WATT_HOURS = re.compile(r"(?<![a-z])([km]?)[- ]?w[- ·⋅*.]?h(?:rs?|s)?(?![a-z])")
+_CYRILLIC = re.compile(r"\b([км]?)вт(?:[- ·⋅*.]?(ч|год))?\b")
+_LATIN = str.maketrans("км", "km")
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _OTHER = re.compile(
     rf"(?<![a-z])[km]?va(?:rh?|h)?(?![a-z])|/ ?(?:kwp|m2)|%|°|"
-    rf"(?:^|[(\[])(?:v|a|hz|ohm|m3|kg|g|s|{_MONEY}|{_CENTS})(?:$|[)\]])"
+    rf"(?:^|[(\[]| (?=v$|hz$))(?:v|a|hz|ohm|m3|kg|g|s|{_MONEY}|{_CENTS})(?:$|[)\]])"
 )
 
 
@@ -43,8 +48,13 @@ OTHER = Unit("another unit", "other")
 def unit_in(label: str) -> Unit | None:
     """The unit that a header or a cell mentions. What stands in brackets comes first."""
     text = fold(_GLUED.sub(" ", label[:300]))
+    text = _CYRILLIC.sub(lambda m: f"{m[1].translate(_LATIN)}w{'h' * bool(m[2])}", text)
     text = _SPELT.sub(lambda m: f"{m[1] or m[2] or ''}w{'h' if m[3] or m[4] else ''}", text)
-    text = re.sub(r"(?<=[km])[- ]?whrs?\b", "wh", text)
+    text = _WATT_HOURS.sub(r"\1wh", text)
+    if re.search(r"(?<![a-z])[km]?w ?/ ?h(?![a-z])", text):
+        return None  # people write it for either power or energy
+    if _AMOUNT.search(text):
+        text = text.replace("(a)", "")  # a phase, not amperes
     if match := _PRICE.search(text):
         return _price(match[1] or match[2] or match[3], match[4])
     for part in (*reversed(_BRACKETS.findall(text)), text):

@@ -1,5 +1,7 @@
 """The numbers of one column."""
 
+import re
+
 import numpy as np
 
 from edge.arrays import Floats
@@ -64,6 +66,12 @@ def _decimal_mark(table: Table, column: Column) -> DecimalMark:
     if table.separator != "," and len(doubtful) == sum(not is_missing(text) for text in column.texts):
         table.note(f"the {mark} in {shown(doubtful[0])} is taken as the decimal mark (--decimal)")
         return mark
+    # Decimals that are dropped from whole numbers would not end in 0 either.
+    if any(re.match(r"-?[1-9]\d\d(?![\d.,])", text) for text in column.texts) and any(
+        re.search(r"[.,]\d\d0", text) for text in doubtful
+    ):
+        table.note(f"the {mark} in {shown(doubtful[0])} is taken to separate thousands (--decimal)")
+        return "point" if mark == "comma" else "comma"
     raise table.fault(
         f"in {shown(doubtful[0])}, the {mark} may be a decimal mark or separate thousands, and nothing "
         "settles it. Give the decimal mark with --decimal point or --decimal comma",

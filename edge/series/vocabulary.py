@@ -34,7 +34,7 @@ is_time = Words(
     "ts t dt at utc epoch unix to till day dag tag jour dia data dato tid "
     "aika czas cas hora ora heure from von start end",
     "time date datum zeit tijd fecha horodat period interval stamp "
-    "päivä дата время 日時 日付 年月日 时间 日期",
+    "päivä ajatempel дата время 日時 日付 年月日 时间 時間 日期 날짜 시간 일시",
 )
 is_start = Words(
     "from von ab van vanaf de du desde da dal dalle fra från od alku",
@@ -81,14 +81,17 @@ is_aside = Words(
     "kosten coût coste costo custo kostnad koszt betrag temperat volt spannung frequen reactiv blind "
     "reattiv bierna apparent status quality qualit carbon emission percent",
 )
-_is_storage = Words("akku accu self own direct directly", "batter speicher eigenverbrauch autoconsum direkt")
+_is_storage = Words(
+    "akku accu self own direct directly storage ess",
+    "batter powerwall speicher eigenverbrauch autoconsum direkt",
+)
 _is_export = Words(
-    "sell sold sale a- e- 2.8.0 2.8.1 2.8.2 fit returned surplus vente venta såld solgt myynti",
+    "sell sold sale a- e- p- 2.8.0 2.8.1 2.8.2 fit returned surplus vente venta såld solgt myynti",
     "export feed_in feedin fed_in to_grid into_grid einspeis eingespeist inject inyec injeç teruglever "
     "immess vertid excedent oddan inmat dodávka betáplál ins_netz 売電 上网",
 )
 _is_import = Words(
-    "buy bought a+ e+ 1.8.0 1.8.1 1.8.2 achat compra köpt osto",
+    "buy bought a+ e+ p+ 1.8.0 1.8.1 1.8.2 levering achat compra köpt osto",
     "import from_grid grid_consum purchase offtake afname bezug bezogen soutir prélève prelev pobra pobór "
     "uttag odběr vételez 買電",
 )
@@ -101,8 +104,9 @@ _is_wind = Words("wind", "éolien eolic windkraft vindkraft")
 _is_load = Words(
     "load usage use used demand last lastgang carga carico",
     "consum consom verbrauch verbruik förbruk forbrug kulutus zużyc spotřeb fogyaszt tüketim потреблен "
-    "使用量 消費 用电",
+    "使用量 消費 用电 用電 사용량 tarbimine poraba potrošnja",
 )
+_is_home = Words("home house household haus haushalt casa maison huis")
 _is_net = Words("net grid netz saldo netto")
 
 _MONTHS = (
@@ -134,6 +138,7 @@ def own_name(header: str) -> str | None:
 
 
 def power_role(label: str) -> str | None:
+    label = re.sub(r"(?<!\w)([-+])([AEP])(?![^\W\d])", r"\2\1", label[:300])  # +A is A+
     if _is_storage(label):
         return None
     if _is_export(label) != _is_import(label):
@@ -144,7 +149,9 @@ def power_role(label: str) -> str | None:
         return "wind_kw"
     if _is_pv(label) != _is_load(label):
         return "pv_kw" if _is_pv(label) else "load_kw"
-    return "grid_kw" if _is_net(label) else None
+    if _is_net(label):
+        return "grid_kw"
+    return "load_kw" if _is_home(label) and not _is_pv(label) else None
 
 
 def price_role(label: str) -> str:

@@ -43,6 +43,7 @@ class Portal:
     is_counter: bool = False
     is_price: bool = False  # then `wh` is the price per MWh
     newest_first: bool = False
+    is_transposed: bool = False  # one column a day
 
     def intervals(self, season):
         """Twelve days around the change in the first or the second half of 2024."""
@@ -60,8 +61,12 @@ class Portal:
 
     def file(self, season):
         rows = self.intervals(season)[: None if self.is_counter else -1]
-        if self.day:
-            lines = [self.day(list(day)) for _, day in groupby(rows, lambda each: each.start.date())]
+        days = [list(day) for _, day in groupby(rows, lambda each: each.start.date())]
+        if self.is_transposed:
+            columns = [[f"{day[0].start:%d.%m.%Y}", *padded([i.comma for i in day], 25)] for day in days]
+            lines = map(";".join, zip(["Stunde (kWh)", *map(str, range(1, 26))], *columns, strict=True))
+        elif self.day:
+            lines = [self.day(day) for day in days]
         else:
             lines = [self.row(each) for each in rows]
         lines = lines[::-1] if self.newest_first else lines

@@ -3,8 +3,10 @@ from datetime import datetime
 
 import pytest
 
+from tests.edge.series.more_portals import MORE_PORTALS
 from tests.edge.series.portals import PORTALS
 
+MADE_UP = PORTALS | MORE_PORTALS
 REAL = {
     "aemo_price_and_demand.csv": "--unit AUD/MWh --timezone +10:00",
     "caiso_oasis_dam_lmp.csv": "--column MW --unit USD/MWh --where LMP_TYPE=LMP --where NODE=NP15SLAK_5_N001",
@@ -35,9 +37,9 @@ def test_a_real_export_gives_its_known_answer(described, shared, name):
 
 
 @pytest.mark.parametrize("season", [0, 1])
-@pytest.mark.parametrize("name", PORTALS)
+@pytest.mark.parametrize("name", MADE_UP)
 def test_a_made_up_export_gives_back_every_interval(described, tmp_path, name, season):
-    portal = PORTALS[name]
+    portal = MADE_UP[name]
     rows = portal.intervals(season)[:-1]
     flags = portal.flags.replace("ZONE", f"--timezone {portal.zone}").split()
     found = described(portal.file(season), *flags, "--out", tmp_path / "plain.csv")
