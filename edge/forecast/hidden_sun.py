@@ -18,9 +18,8 @@ HINDSIGHT_S = 4500.0  # a little more than lies between glimpses
 
 class _Note(NamedTuple):
     time: float
-    height: float
-    peak_kw: float  # as it was estimated
-    least_peak_kw: float
+    estimated_kw: float
+    measured_kw: float
 
 
 class HiddenSun:
@@ -36,7 +35,7 @@ class HiddenSun:
         self._rated_kw = rated_kw
         self._daylight = daylight
         self._seen_at = self._bound_at = 0.0
-        self._weight = 0.0
+        self._weight = self._seen_kw = 0.0
         self._peak_kw = self._least_peak_kw = 0.0
 
     def available_kw(self, time: float, measured_kw: float, curtailed: bool) -> float:
@@ -48,13 +47,16 @@ class HiddenSun:
         if height > 0:
             peak_kw = min(measured_kw / height, self._rated_kw)
             if curtailed:
-                note = _Note(time, height, self._hidden_peak_kw(time, peak_kw), peak_kw)
+                note = _Note(
+                    time, max(self._hidden_peak_kw(time, peak_kw) * height, measured_kw), measured_kw
+                )
                 if not self._notes or abs(time - self._notes[-1].time) >= NOTE_S:
                     self._notes.append(note)
-                return max(note.peak_kw * height, measured_kw)
+                return note.estimated_kw
             if self._notes:
-                self._revise(time, peak_kw)
+                self._revise(time, measured_kw)
             self._see(time, peak_kw, height)
+            self._seen_kw = measured_kw
         return measured_kw
 
     def state(self) -> list[float]:
@@ -63,15 +65,22 @@ class HiddenSun:
     def restore(self, state: list[float]) -> None:
         self._daylight.restore(state)
 
-    def _revise(self, time: float, peak_kw: float) -> None:
-        """The sun is taken to have moved evenly from the estimate toward what is seen now."""
+    def _revise(self, time: float, seen_kw: float) -> None:
+        """The estimate's error is taken to have moved evenly, from the last glimpse to what is seen now."""
         notes = [note for note in self._notes if 0 < time - note.time <= HINDSIGHT_S]
         self._notes.clear()
+        if not notes:
+            return
+        first, last = notes[0], notes[-1]
+        # A sun that was seen only because it was under the cap says nothing of how far above it rose.
+        glimpsed = time - self._seen_at <= HINDSIGHT_S and self._seen_kw > first.measured_kw
+        first_error_kw = self._seen_kw - first.estimated_kw if glimpsed else 0.0
         ends = [*(note.time for note in notes[1:]), time]
-        for note, end in zip(notes, ends, strict=False):
-            part = (note.time - notes[0].time) / (time - notes[0].time)
-            change_kw = max(part * (peak_kw - note.peak_kw), note.least_peak_kw - note.peak_kw)
-            self.revisions.append((note.time, change_kw * note.height * (end - note.time) / 3600))
+        for note, end in zip(notes, ends, strict=True):
+            part = (note.time - first.time) / (time - first.time)
+            error_kw = (1 - part) * first_error_kw + part * (seen_kw - last.estimated_kw)
+            kw = max(min(note.estimated_kw + error_kw, self._rated_kw), note.measured_kw)
+            self.revisions.append((note.time, (kw - note.estimated_kw) * (end - note.time) / 3600))
 
     def _see(self, time: float, peak_kw: float, height: float) -> None:
         """However short a glimpse is, it stands for the whole time since the one before."""
@@ -85,7 +94,9 @@ class HiddenSun:
         self._bound_at = time
         self._least_peak_kw = least_kw = max(self._least_peak_kw * kept, least_kw)
         guess_kw = least_kw + GUESS * max(CLEAR_PEAK * self._rated_kw - least_kw, 0.0)
-        weight = self._weight * math.exp(-abs(time - self._seen_at) / TRUST_FADE_S)
+        trust = (
+            self._weight / (self._weight + GUESS_WEIGHT) * math.exp(-abs(time - self._seen_at) / TRUST_FADE_S)
+        )
         if least_kw > self._peak_kw:
-            weight *= (self._peak_kw / least_kw) ** 8
-        return max((weight * self._peak_kw + GUESS_WEIGHT * guess_kw) / (weight + GUESS_WEIGHT), least_kw)
+            trust *= (self._peak_kw / least_kw) ** 8
+        return max(trust * self._peak_kw + (1 - trust) * guess_kw, least_kw)

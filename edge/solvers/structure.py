@@ -48,7 +48,11 @@ class SiteStructure:
             counts["battery"],
             counts["pv"],
             tuple(tuple(sorted(names[name] for name in each.devices)) for each in site.inverters.values()),
-            *(counts[model] for model in ("charger", "deferrable", "curtailable", "room", "generator")),
+            chargers=counts["charger"],
+            deferrables=counts["deferrable"],
+            curtailables=counts["curtailable"],
+            rooms=counts["room"],
+            generators=counts["generator"],
             feeders=tuple(
                 tuple(sorted((names[name], weight) for name, weight in feeder.members))
                 for feeder in feeders(site)

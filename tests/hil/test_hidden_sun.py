@@ -93,7 +93,7 @@ def test_under_a_negative_price_the_cap_is_lifted_for_moments(east_roof):
 
 
 @pytest.mark.parametrize(
-    ("battery", "within"), [((200, 170), 0.07), ((70, 35), 0.2), (None, 0.3)], ids=["large", "small", "none"]
+    ("battery", "within"), [((200, 170), 0.07), ((70, 35), 0.2), (None, 0.2)], ids=["large", "small", "none"]
 )
 def test_a_measured_roof_is_learnt(swiss_june, battery, within):
     found = swiss_june(battery, NO_EXPORT)
