@@ -64,7 +64,7 @@ def read_channels(
         quantities = quantities_of(table, stamps, options, role)
         columns = [values_of(table, quantity, options.decimal) for quantity in quantities]
         if len(options.column) > 1:
-            quantities, columns = [_sum_of(table, quantities)], [np.sum(columns, axis=0)]
+            quantities, columns = [_sum_of(table, quantities)], [_added(np.array(columns))]
         is_own_format = all(vocabulary.own_name(quantity.column.name) for quantity in quantities)
         largest = np.fmax.reduce(np.abs(columns))
         timeline = timeline_of(table, stamps, largest, options, site_zone, is_own_format=is_own_format)
@@ -74,6 +74,13 @@ def read_channels(
     if not any(len(channel.starts) for channel in channels):
         raise whole.fault("has no values to read. Check the export's period, or give --column")
     return [channel for channel in channels if len(channel.starts)], whole.notes
+
+
+def _added(columns: Floats) -> Floats:
+    """A missing part makes the sum missing, unless the columns take turns, as day and night registers do."""
+    take_turns = np.isfinite(columns).sum(axis=0).max() == 1
+    total: Floats = np.fmax.reduce(columns) if take_turns else columns.sum(axis=0)
+    return total
 
 
 def _sum_of(table: Table, quantities: list[Quantity]) -> Quantity:
@@ -128,8 +135,8 @@ def _in_order(table: Table, times: Floats, values: Floats) -> Indices:
     if (clashes := np.flatnonzero((values[earlier] != values[later]) & ~np.isnan(values[later]))).size:
         first, second = earlier[clashes[0]], later[clashes[0]]
         raise table.fault(
-            f"{iso(times[first])} is also on line {table.lines[first]}, with another value. Remove one, or "
-            "choose rows with --where; if the clock changed then, give its zone with --timezone",
+            f"{iso(times[first])} is also on line {table.lines[first]}, with another value. Remove one, "
+            "choose rows with --where, or split a file of several tables; if the clock changed then, give its zone with --timezone",
             second,
         )
     if repeats.size:

@@ -116,6 +116,10 @@ def _choose(table: Table, stamps: Stamps, given: Unit | None) -> list[Column]:
         known = [column for column in columns if roles[column] and (units[column] or len(told) == 1)]
         known = [column for column in known if units[column] or not _is_price(column, None)]
         columns = known if any(column in told for column in known) else told
+        kinds = {column: unit.kind for column in columns if (unit := units[column])}
+        metered = {roles[column] for column, kind in kinds.items() if kind == "energy"} - {None}
+        # Beside a flow's energy, its power says the same, or is only the peak.
+        columns = [each for each in columns if kinds.get(each) != "power" or roles[each] not in metered]
         if {roles[column] for column in columns} == {"export_kw"}:  # no meter counts that alone
             rest = [each for each in told if not roles[each] and units[each] == units[columns[0]]]
             columns = rest + columns
@@ -137,7 +141,10 @@ def _choose(table: Table, stamps: Stamps, given: Unit | None) -> list[Column]:
 
 
 def _is_aside(column: Column, unit: Unit | None) -> bool:
-    return unit is None and (vocabulary.is_aside(column.label) or vocabulary.is_identity(column.name))
+    is_index = column.name == "column 1" and column.sample[:3] in (["0", "1", "2"], ["1", "2", "3"])
+    return unit is None and (
+        is_index or vocabulary.is_aside(column.label) or vocabulary.is_identity(column.name)
+    )
 
 
 def _is_price(column: Column, unit: Unit | None) -> bool:
@@ -155,7 +162,9 @@ def _role(column: Column, unit: Unit | None) -> str | None:
 def _own_unit(column: Column) -> Unit | None:
     if name := own_name(column.name):
         stated = unit_in(column.below)
-        return stated or (PER_KWH if name in PRICE_COLUMNS else OTHER if name in PLAIN_COLUMNS else KW)
+        if stated and not (stated is OTHER and name in PRICE_COLUMNS):  # a bare currency is per kWh
+            return stated
+        return PER_KWH if name in PRICE_COLUMNS else OTHER if name in PLAIN_COLUMNS else KW
     suffix = suffix_of(column.sample[0]) if column.sample else ""
     return unit_in(column.below) or unit_in(column.name) or unit_in(suffix)
 

@@ -14,6 +14,7 @@ from edge.series.table import Column, Table
 
 _STATED = {"dmy": r"(dd|tt|jj)\W?mm\W?(yy|jj|aa)", "mdy": r"mm\W?dd\W?yy", "ymd": r"yy\W?mm\W?dd"}
 _ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
+_SHORT_WITH_DIGIT = re.compile(r"(?=.{1,59}$)\D*\d")
 _CACHED = 200_000
 _UNREADABLE = Clock(-1.0)
 
@@ -31,7 +32,8 @@ class Parsed:
 def parse_clocks(column: Column) -> Parsed:
     dashes = spelling.dashes_are_offsets(column.sample)
     clocks = [
-        (spelling.parse_clock(text, dash_is_offset=dashes) if 0 < len(text) < 60 else None) or _UNREADABLE
+        (spelling.parse_clock(text, dash_is_offset=dashes) if _SHORT_WITH_DIGIT.match(text) else None)
+        or _UNREADABLE
         for text in column.texts
     ]
     return Parsed(np.full(len(column.codes), NAN), *np.array(clocks)[column.codes].T)

@@ -92,6 +92,10 @@ def heading_of(top: list[Row], width: int) -> Heading:
     def words(row: list[str]) -> int:
         return len({cell for cell in row if cell and not is_bare_unit(cell) and not _is_format(cell)})
 
+    while len(block) > 1 and 0 < sum(map(is_number, block[-1])) == sum(map(bool, block[-1])) - 1 <= 20:
+        if not any(map(is_time, block[-2])):
+            break
+        block.pop()  # totals, between the header and the data
     named = max(range(len(block)), key=lambda index: (words(block[index]), index))
     if sum(map(is_number, block[-1])) > 20 or (width == 2 and all(block[-1]) and words(block[-1])):
         named = len(block) - 1 if not _is_format(block[-1][0]) else named

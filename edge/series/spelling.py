@@ -16,10 +16,12 @@ _DATES = (
     rf"|\d\d?(?:st|nd|rd|th|er|\.)?[- /]?(?:de )?{_NAME}[- /,]{{0,2}}(?:de )?(?:\d{{4}}|\d\d)(?!\d)"
     rf"|{_NAME}[ -]\d\d?(?:st|nd|rd|th)?,?[ -]\d{{4}}(?!\d)"
     rf"|\d{{4}}[- /]{_NAME}[- /]\d\d?(?!\d)"
+    r"|(?:19|20)\d\d(?P<gap>[ _])[01]\d(?P=gap)[0-3]\d(?!\d)"
     r"|(?:19|20)\d\d[01]\d[0-3]\d(?=[T :_-]\d))"
 )
 DATE = re.compile(_DATES)
 _UNTIL = r"(?:[-\u2013\u2014~/\uff5e]|to|bis|tot|à|a|till|until)"
+_YEAR_LAST = re.compile(rf"({_NAME} +\d\d?) (\d\d:\d\d.*) (\d{{4}})$")  # as C and Java print it
 _SECOND_DATE = re.compile(rf"\s*{_UNTIL}\s*{_DATES}[T,]?")
 _FILLER = re.compile(r"^[\s,;:_@-]*(?:[^\W\d_]{2,}\.?[\s,]*)*?(?=\d|T\d|$)|\s*(?:uhr|hrs?|uur|h)\.?$", re.I)
 _TIME = r"(\d\d?)[AB]?(?:(?:[:.h時]|(?<=\d\d))(\d\d)分?(?:[:.]?(\d\d(?:[.,]\d+)?))?)?\s*(?:([ap])\.? ?m\.?)?"
@@ -30,6 +32,8 @@ _DASHED = re.compile(r"\d\d?(?::\d\d)?-\d\d?(?::\d\d)?")
 _SIGNED = re.compile(
     r"[^-]*\d(?: ?[ap]m)? ?\(?(?:UTC|GMT)?-\d\d?:?(?:\d\d)?\)?(?: ?[(\[]?[A-Z][\w/]*[)\]]?)?", re.I
 )
+_DECIMAL = re.compile(r"\d\d?(?:[.,]\d{1,20})?")
+_DAY_ZERO = re.compile(r"^(?:(?:1899|1900|1970)-\d\d-\d\d|\d\d?[./]\d\d?[./](?:1899|1900|1970))[ T]")
 _HALF_OF_DAY = re.compile(r"(上午|午前|오전|π\.?μ\.?)|下午|午後|오후|μ\.?μ\.?")
 
 # Hours east of Greenwich. CST and IST are left out: each names several zones.
@@ -75,12 +79,16 @@ class Clock(NamedTuple):
 
 def split_stamp(cell: str) -> tuple[str, str] | None:
     """The date, and all else."""
-    match = DATE.search(cell) if len(cell) < 100 else None
-    return (match[0], cell[: match.start()] + cell[match.end() :]) if match else None
+    if len(cell) >= 100:
+        return None
+    if match := DATE.search(cell):
+        return match[0], cell[: match.start()] + cell[match.end() :]
+    match = _YEAR_LAST.search(cell)
+    return (f"{match[1]} {match[3]}", match[2]) if match else None
 
 
 def without_second_date(rest: str) -> str:
-    return _SECOND_DATE.sub(" ~ ", rest)
+    return rest if re.fullmatch(r"(?:-\d\d){3}", rest) else _SECOND_DATE.sub(" ~ ", rest)
 
 
 def is_stamp(cell: str) -> bool:
@@ -107,6 +115,8 @@ def parse_clock(text: str, *, dash_is_offset: bool = False) -> Clock | None:
     if half := _HALF_OF_DAY.search(text):
         text = f"{text.replace(half[0], '')} {'am' if half[1] else 'pm'}"
     text = _FILLER.sub("", " ".join(text.split())).strip(" ,*")  # a star marks a doubled hour
+    text = re.sub(r"^(\d\d)(?:[-_](\d\d)[-_]\d\d|_(\d\d))$", r"\1:\2\3", text)
+    text = re.sub(r"(?<=[-+]\d{4}) \(\D+\)$", "", text)  # a browser spells out its zone
     if text in ("", "~"):
         return Clock()
     is_range = not dash_is_offset if _DASHED.fullmatch(text) else not _SIGNED.fullmatch(text)
@@ -163,6 +173,22 @@ def day_number(text: str, order: DateOrder) -> int | None:
     except ValueError:
         return None
     return (found - date(1970, 1, 1)).days if 1970 < full_year < 3000 else None
+
+
+def as_clocks(texts: list[str]) -> list[str]:
+    """Times of day as a spreadsheet leaves them: parts of a day, decimal hours, or on its day zero."""
+    numbers = [float(text.replace(",", ".")) if _DECIMAL.fullmatch(text) else None for text in texts]
+    known = [number for number in numbers if number is not None]
+    if len(known) < max(len(texts) - 3, 3):
+        return [_DAY_ZERO.sub("", text) for text in texts]
+    is_decimal = any(re.search(r"[.,](?:5|[6-9]\d*)$", text) for text in texts)
+    if max(known) > 24 or not (max(known) <= 1 or is_decimal):
+        return texts
+    scale = 1440 if max(known) <= 1 else 60
+    return [
+        text if number is None else "{}:{:02}".format(*divmod(round(number * scale), 60))
+        for text, number in zip(texts, numbers, strict=True)
+    ]
 
 
 def spelt_out(number: str) -> str | None:

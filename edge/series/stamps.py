@@ -17,6 +17,7 @@ from edge.series.table import Column, Indices, Mask, Table
 from edge.series.units import OTHER, unit_in
 from edge.series.zones import zone_in
 
+_MOST_CLOCKS = 1500
 _COUNT = re.compile(r"[hH]?(\d{1,4})[ABXh*]?")
 _OFFSET = re.compile(r"(?:UTC|GMT)?[-+]\d\d:?\d\d")
 
@@ -112,6 +113,9 @@ def _sources(table: Table) -> tuple[list[_Source], frozenset[int]]:
         places = {at for at in parts if at is not None}
         dated[max(places)] = _joined([columns[at] for at in parts if at is not None], "{}-{}-{}")
     free = {at: column for at, column in enumerate(columns) if at not in places and not _is_quantity(column)}
+    for at, column in free.items():
+        if len(column.texts) <= _MOST_CLOCKS and vocabulary.is_clock_name(column.name):
+            free[at] = replace(column, texts=spelling.as_clocks(column.texts))
     clocks = {at: column for at, column in free.items() if _holds_clocks(column)}
     counts = {
         at: each for at, each in free.items() if vocabulary.is_period(each.name) and _holds_counts(each)
@@ -199,15 +203,33 @@ def _read(table: Table, source: _Source, options: ReadOptions, places: frozenset
             seconds = clock.seconds
     elif not _holds_only_days(source.date):
         seconds = np.nan_to_num(seconds)  # spreadsheets drop a time of 00:00
+    seconds = _with_midnight_last(midnight, seconds) if np.isnan(clock.length_s).all() else seconds
     wall = np.where(seconds < 0, NAN, midnight + np.nan_to_num(seconds))
     if not np.isnan(clock.length_s).all():
         edge = "start"
     elif edge is None and (seconds == DAY_S).any() and not (seconds == 0).any():
         edge = "end"
     titles = [title for title in table.titles if re.search(r"zone|time|zeit|tijd|heure|hora", title, re.I)]
-    zone = next(filter(None, map(zone_in, [source.label, source.date.above, *titles])), None)
+    in_cells = re.findall(r"[A-Z][a-z]+/[\w/]+", (source.clock or source.date).sample[0])
+    zone = next(filter(None, map(zone_in, [source.label, source.date.above, *in_cells, *titles])), None)
     offset_s = np.full(len(wall), NAN) if source.numbered else clock.offset_s
     return Stamps(wall, offset_s, clock.length_s, midnight, source.label, edge, zone, period_s, places)
+
+
+def _with_midnight_last(midnight: Floats, seconds: Floats) -> Floats:
+    """Where 24:00 cannot be written, a day's last end is given as 23:59, or as 00:00 of the same date."""
+    last = seconds == 0
+    if not last.any():
+        last = seconds == DAY_S - 60
+        return np.where(last, DAY_S, seconds) if not (seconds[~last & (seconds > 0)] % 300).any() else seconds
+    moved = np.where(last, DAY_S, seconds)
+    changes = np.diff(midnight + moved)
+    for toward in (1, -1):  # the day's end, in the order of the rows
+        late = (np.roll(midnight, toward) == midnight) & (np.roll(seconds, toward) >= DAY_S - 3600)
+        late[0 if toward == 1 else -1] = False
+        if late[last].all() and np.count_nonzero(changes * toward < 0) < 0.05 * len(changes):
+            return moved
+    return seconds
 
 
 def _numbered(table: Table, column: Column) -> tuple[Floats, float | None]:

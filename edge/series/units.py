@@ -51,8 +51,9 @@ def unit_in(label: str) -> Unit | None:
     text = _CYRILLIC.sub(lambda m: f"{m[1].translate(_LATIN)}w{'h' * bool(m[2])}", text)
     text = _SPELT.sub(lambda m: f"{m[1] or m[2] or ''}w{'h' if m[3] or m[4] else ''}", text)
     text = _WATT_HOURS.sub(r"\1wh", text)
-    if re.search(r"(?<![a-z])[km]?w ?/ ?h(?![a-z])", text):
-        return None  # people write it for either power or energy
+    # People write kW/h for power or energy, and mW for milliwatts or megawatts.
+    if re.search(r"(?<![a-z])[km]?w ?/ ?h(?![a-z])", text) or re.search(r"(?<![\w/])mWh?\b", label):
+        return None
     if _AMOUNT.search(text):
         text = text.replace("(a)", "")  # a phase, not amperes
     if match := _PRICE.search(text):
@@ -78,7 +79,7 @@ def parse_unit(text: str) -> Unit:
     folded = fold(text)
     if match := _PRICE_FLAG.fullmatch(folded):
         return _price(match[1], match[2])
-    if match := _AMOUNT.fullmatch(folded):
+    if (match := _AMOUNT.fullmatch(folded)) and not text.startswith("mW"):
         return _amount(match)
     raise ValueError(
         f"{text[:40]!r} is not a unit. Use W, kW, MW, Wh, kWh, MWh, or a price's such as EUR/MWh"

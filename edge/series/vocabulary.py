@@ -50,6 +50,7 @@ is_period = Words(
     "hour hours hr he h sp hora ora stunde heure uur time timme tunti godzina hodina óra isp ptu",
     "period interval viertelstunde kwartier quarter час 時刻",
 )
+is_clock_name = Words("time hour zeit uhrzeit stunde heure hora ora tijd uur tid aika czas godzina")
 CALENDAR_PARTS = (
     Words("year yr jahr année año ano anno jaar år rok vuosi"),
     Words("month mo monat mois mes mese maand månad måned miesiąc kuukausi"),
