@@ -8,6 +8,7 @@ from typing import Self
 
 from edge.devices import Device
 from edge.devices.links import SunSpecLink
+from edge.interfaces.host import Interfaces
 from hil.bill import Bill
 from hil.car_park import CarPark
 from hil.conditions import Conditions
@@ -24,7 +25,10 @@ PATIENCE = 0.3  # of a cycle, in real time
 
 
 class Bench:
-    """Use it with `async with`. With `controlled` off, it only serves its devices, in real time."""
+    """Use it with `async with`. With `controlled` off, it only serves its devices, in real time.
+
+    The site file's interfaces may lead to real brokers and operators, so they run only with `interfaces`.
+    """
 
     def __init__(
         self,
@@ -33,6 +37,7 @@ class Bench:
         controlled: bool = True,
         host: str = "127.0.0.1",
         state_folder: Path | None = None,
+        interfaces: bool = False,
     ) -> None:
         self.setup = setup
         self.site = setup.site  # once started, with the links of the emulators
@@ -54,6 +59,8 @@ class Bench:
         )
         self.pilot = Pilot(setup, self.wiring, self.clock, state_folder) if controlled else None
         self._real_time = setup.scenario.clock == "real" or not controlled
+        self.interfaces: Interfaces | None = None  # while the controller runs
+        self._wants_interfaces = interfaces
         self._stack = AsyncExitStack()
         self._active: list[Event] | None = None
         self._conditions = Conditions()
@@ -76,6 +83,7 @@ class Bench:
             self.site = self.site.replace(devices={name: self._linked(name) for name in self.site.devices})
             if self.pilot:
                 stack.push_async_callback(self.pilot.stop)
+                stack.push_async_callback(self._stop_interfaces)
             self._stack = stack.pop_all()
         return self
 
@@ -119,7 +127,16 @@ class Bench:
         self.clock.offset_s = conditions.clock_offset_s
         await self.wiring.set_faults(conditions.wire_faults, not conditions.has("broker_down"))
         if self.pilot:
+            if conditions.has("controller_crash") or conditions.has("controller_stop"):
+                await self._stop_interfaces()
             await self.pilot.adapt(self.site, conditions)
+            if self._wants_interfaces and self.pilot.runtime and not self.interfaces:
+                self.interfaces = Interfaces(self.pilot.runtime)
+
+    async def _stop_interfaces(self) -> None:
+        if interfaces := self.interfaces:
+            self.interfaces = None
+            await interfaces.stop()
 
     def _observe(self) -> None:
         time, conditions = self.setup.start + self.elapsed_s, self._conditions

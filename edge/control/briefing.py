@@ -9,15 +9,18 @@ from edge.arrays import Floats
 from edge.control.director import DirectedSituation, Director
 from edge.control.view import View
 from edge.policies import Situation
+from edge.site.connection import Grid
 from edge.site.schema import Site
 
 SPARE_LOAD, SURE_SUN = 1.05, 0.7
 DIMMING_S = 2 * 3600.0  # a dimming order does not say when it ends; this is the plan's guess
 
 
-def grid_ranges_kw(site: Site, start: float, step_s: float, steps: int) -> tuple[Floats, Floats]:
+def grid_ranges_kw(
+    site: Site, start: float, step_s: float, steps: int, grid: Grid | None = None
+) -> tuple[Floats, Floats]:
     """Each step's lowest and highest grid power, under timed limits and an evenly loaded current limit."""
-    grid = site.grid
+    grid = grid or site.grid
     most_kw = _even_current_kw(site)
     lowest_kw, highest_kw = (
         np.full(steps, max(grid.range_kw[0], -most_kw)),
@@ -33,14 +36,16 @@ def grid_ranges_kw(site: Site, start: float, step_s: float, steps: int) -> tuple
     return lowest_kw, highest_kw
 
 
-def present_ranges_kw(view: View, situation: Situation) -> tuple[Floats, Floats] | tuple[None, None]:
+def present_ranges_kw(
+    view: View, situation: Situation, grid: Grid
+) -> tuple[Floats, Floats] | tuple[None, None]:
     """None where the site's own limits hold throughout. An island is planned as if it would last."""
     site, steps = view.site, len(situation.load_kw)
     if view.islanded:
         return np.zeros(steps), np.zeros(steps)
-    if not (site.grid.limits or site.grid.max_current_a or view.dimmed_kw is not None):
+    if not (grid.limits or grid.max_current_a or view.dimmed_kw is not None):
         return None, None
-    lowest_kw, highest_kw = grid_ranges_kw(site, situation.start, situation.step_s, steps)
+    lowest_kw, highest_kw = grid_ranges_kw(site, situation.start, situation.step_s, steps, grid)
     if view.dimmed_kw is not None:
         dimmed = np.s_[: math.ceil(DIMMING_S / situation.step_s)]
         highest_kw[dimmed] = np.minimum(highest_kw[dimmed], view.dimmed_kw)
@@ -67,13 +72,16 @@ def _even_current_kw(site: Site) -> float:
 def directed(
     situation: Situation, view: View, director: Director, fixed_kw: dict[str, Floats]
 ) -> DirectedSituation:
-    """A battery under manual control is expected to hold its power until it is full or empty."""
+    """A battery under manual control is expected to hold its power until it is full, empty or released."""
     hours = np.cumsum(situation.hours)
     for name in director.manual_kw.keys() & view.batteries.keys():
         lowest_kwh, highest_kwh = view.site.batteries[name].soc_range_kw(view.batteries[name].state.soc, 3600)
-        moved_kwh = np.clip(director.manual_kw[name] * hours, lowest_kwh, highest_kwh)
+        held_hours = np.minimum(hours, director.left_s(name) / 3600)
+        moved_kwh = np.clip(director.manual_kw[name] * held_hours, lowest_kwh, highest_kwh)
         fixed_kw[name] = np.diff(moved_kwh, prepend=0.0) / situation.hours
     for name in director.manual_kw.keys() - fixed_kw.keys() - view.site.pvs.keys():
         fixed_kw[name] = 0 * hours
     values = {each.name: getattr(situation, each.name) for each in fields(Situation)}
-    return DirectedSituation(**values, owners=director.owners, fixed_kw=fixed_kw)
+    return DirectedSituation(
+        **values, owners=director.owners, fixed_kw=fixed_kw, backup_soc=director.backup_soc
+    )

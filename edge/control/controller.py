@@ -30,6 +30,7 @@ from edge.site.schema import Site
 
 CLOCK_JUMP_S = 30.0
 STATE_VERSION = 1
+HELD_SAFE = "an operator asked for it"
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,7 +66,7 @@ class Controller:
         self.pace = pace = pace or Pace.live(site)
         self.outlook = Outlook(site, pace.cycle_s)
         self.director = Director(site)
-        self.schedule = Schedule(site, planner, self.outlook, prices, self._brief)
+        self.schedule = Schedule(site, planner, self.outlook, self.director, prices, self._brief)
         self.flexibility = Flexibility(site, pace, self.director)
         self.peak = PeakKeeper(site, pace.cycle_s)
         self.peak_reserve = PeakReserve(site)
@@ -73,7 +74,7 @@ class Controller:
         self._plans = planner is not None
         self._origin = origin
         self._dry_run = dry_run
-        self._observer = Observer(site, pace)
+        self._observer = Observer(site, pace, self.director)
         self._glimpse = Glimpse(pace)
         self._steadiness = Steadiness(site, pace)
         self._reactive = Reactive(site, pace)
@@ -91,6 +92,9 @@ class Controller:
             meter = self._site.meter[0]
             mode, cause = "safe_state", f"the meter {meter!r} cannot be trusted: {problems[meter]}"
             setpoints, new_plan = self.safe_setpoints("the meter cannot be trusted"), None
+        elif self.director.directions.safe:
+            mode, cause = "safe_state", HELD_SAFE
+            setpoints, new_plan = self.safe_setpoints(cause), self._learn_and_plan(view, now)
         else:
             new_plan = self._learn_and_plan(view, now)
             mode, cause, aim = self.schedule.aim(view.time, self.director.owners)
@@ -138,6 +142,7 @@ class Controller:
         self.outlook.restore(earlier.outlook.state())
         self.peak_reserve.restore(earlier.peak_reserve.state())
         self.restore(earlier.state())
+        self.director.succeed(earlier.director)
         kinds = [{name: each.kind for name, each in one._site.devices.items()} for one in (self, earlier)]
         if kinds[0] == kinds[1] and self._plans:
             self.schedule.plan = earlier.schedule.plan
@@ -145,7 +150,7 @@ class Controller:
         self._observer.ordered({name: orders[name] for name in self._site.safe_kw if name in orders})
 
     def _learn_and_plan(self, view: View, now: float) -> Plan | None:
-        step_start = self._step_start(view.time)
+        step_start = self.step_start(view.time)
         self.outlook.observe(view, step_start)
         self.flexibility.observe(view, step_start)
         self._reactive.observe(self._observer.readings)
@@ -162,6 +167,7 @@ class Controller:
             view.dimmed_kw,
             self.director.owners,
             self.director.manual_kw,
+            self.director.directions,
             self.flexibility.occasion(view),
         )
         return self.schedule.update(view, step_start, now, occasion)
@@ -200,7 +206,7 @@ class Controller:
         fixed_kw: dict[str, Any] = {}
         if view.flexible:
             situation, fixed_kw = self.flexibility.complete(view, situation, self.schedule.prices)
-        lowest_kw, highest_kw = present_ranges_kw(view, situation)
+        lowest_kw, highest_kw = present_ranges_kw(view, situation, self.director.grid)
         situation = replace(
             situation,
             lowest_grid_kw=lowest_kw,
@@ -230,7 +236,7 @@ class Controller:
         self.schedule.forget_plan()
         return jump_s
 
-    def _step_start(self, time: float) -> float:
+    def step_start(self, time: float) -> float:
         origin = self._origin
         if origin is None:
             offset = datetime.fromtimestamp(time, self._site.zone).utcoffset()

@@ -3,12 +3,13 @@
 from collections.abc import Mapping
 
 from edge.control.circuits import Circuit, CircuitWatch
+from edge.control.director import Director
 from edge.control.flexible.tracking import FlexibleTracker
 from edge.control.load_estimate import LoadEstimate
 from edge.control.pace import Pace
 from edge.control.response import Course
 from edge.control.tracking import BatteryTracker, PvTracker, Tracker
-from edge.control.trust import MeterWatch, max_age_s, why_absent, why_implausible
+from edge.control.trust import MeterWatch, Probation, max_age_s, why_absent, why_implausible
 from edge.control.view import View
 from edge.devices import Reading, Setpoint, Snapshot
 from edge.site.schema import Site
@@ -16,17 +17,17 @@ from edge.site.schema import Site
 IGNORING = "it ignores its setpoint"
 INSIDE = 0.003  # of a limit: room for the noise in readings
 MARGIN = 0.003  # of a limit, or of the site's scale where that is zero
-PROBATION_S = 8.0  # a wrong scale looks right whenever the power passes through zero
 MOST_LATE = 30  # cycles: an older reading counts as this old
 EARLY_S = 5.0  # a timed limit is met when it begins, not after
 
 
 class Observer:
-    def __init__(self, site: Site, pace: Pace) -> None:
+    def __init__(self, site: Site, pace: Pace, director: Director) -> None:
         self.problems: dict[str, str] = {}
         self.readings: dict[str, Reading] = {}  # those that are trusted
         self._site = site
         self._pace = pace
+        self._director = director
         self._kept = 1.0 if pace.exact else 1 - INSIDE
         self._max_ages = {name: max_age_s(site, each, pace.cycle_s) for name, each in site.devices.items()}
         self._most_late = min(int(max(self._max_ages.values()) / pace.cycle_s), MOST_LATE)
@@ -45,7 +46,7 @@ class Observer:
         self._trusted: list[str] = []
         self._strained = 0
         self._islanded = False
-        self._doubts: dict[str, tuple[float, str]] = {}  # until when, and why
+        self._probations = {name: Probation(lengthens=name != self._meter_name) for name in site.devices}
 
     @property
     def astray(self) -> list[str]:
@@ -59,7 +60,7 @@ class Observer:
         self._trust(snapshot, now, view.islanded)
         readings = self.readings
         view.batteries = {
-            name: each.view(now, readings[name], view.islanded)
+            name: each.view(now, readings[name], view.islanded, self._director.backup_soc[name])
             for name, each in self._batteries.items()
             if name in readings
         }
@@ -96,7 +97,7 @@ class Observer:
         return self._batteries[name].lease_s() if name in self._batteries else self._pace.lease_s
 
     def _limits(self, time: float, meter: Reading) -> View:
-        grid, scale_kw = self._site.grid, self._site.scale_kw
+        grid, scale_kw = self._director.grid, self._site.scale_kw
         lowest_kw, highest_kw = grid.range_kw
         if grid.limits:
             ahead_s = self._pace.cycle_s + (0.0 if self._pace.exact else EARLY_S)
@@ -115,14 +116,14 @@ class Observer:
         return View(self._site, time, range_kw, margin_kw, islanded=meter.islanded, dimmed_kw=dimmed_kw)
 
     def _feel_strain(self, view: View, meter: Reading | None, now: float) -> int:
-        """1 while the meter is beyond the import limit, -1 while it is beyond the export limit."""
+        """For how many cycles the meter has been beyond the import limit; negative for the export limit."""
         kw = (meter.kw or 0.0) if meter and not self._pace.exact else 0.0
         strain = (kw > view.range_kw[1] + 2 * view.margin_kw) - (kw < view.range_kw[0] - 2 * view.margin_kw)
         view.strained = self._strained = self._strained + 1 if strain else 0
         if strain:
             for tracker in self._trackers.values():
                 tracker.urge(now)
-        return strain
+        return strain * view.strained
 
     def _trust(self, snapshot: Snapshot, now: float, islanded: bool) -> None:
         self.problems = {}
@@ -181,10 +182,9 @@ class Observer:
         return None if problem else reading
 
     def _why_suspect(self, name: str, reading: Reading, now: float) -> str | None:
-        if problem := why_implausible(self._site, self._site.devices[name], reading):
-            self._doubts[name] = (now + PROBATION_S, problem)
-        if name in self._doubts and now < self._doubts[name][0]:
-            return self._doubts[name][1]
+        implausible = why_implausible(self._site, self._site.devices[name], reading)
+        if problem := self._probations[name].doubt(now, implausible):
+            return problem
         if name in self._batteries and self._batteries[name].soc_jumped(now, reading.soc or 0.0):
             return "its state of charge jumped"
         if (

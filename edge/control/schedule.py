@@ -2,7 +2,10 @@
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
+from edge.arrays import Floats
+from edge.control.director import MANUAL, DirectedSituation, Director
 from edge.control.follower import Aim
 from edge.control.outlook import Outlook
 from edge.control.planner import Planner
@@ -25,6 +28,7 @@ class Schedule:
         site: Site,
         planner: Planner | None,
         outlook: Outlook,
+        director: Director,
         prices: Series | None,
         brief: Callable[[View, Situation], Situation],
     ) -> None:
@@ -34,6 +38,7 @@ class Schedule:
         self._site = site
         self._planner = planner
         self._outlook = outlook
+        self._director = director
         self._brief = brief
         self._aim: tuple[int, Mapping[str, str], Aim] | None = None
         self._self_consumption = Aim.self_consumption(site)
@@ -49,6 +54,11 @@ class Schedule:
         self.plan = self._asked_for = None
         self._waiting = False
 
+    def prices_from(self, step_start: float) -> tuple[Floats, Floats] | None:
+        """The import and export prices over the horizon. None if the present one is unknown."""
+        prices = horizon_prices(self._site, self.prices, step_start)
+        return prices and self._director.directions.repriced(prices, step_start, self._site.horizon.step)
+
     def update(self, view: View, step_start: float, now: float, occasion: object) -> Plan | None:
         """Returns a plan in the cycle in which it arrives. A new `occasion` calls for one at once."""
         if self._planner is None:
@@ -56,7 +66,7 @@ class Schedule:
         occasion = (step_start, *view.batteries, *view.pvs, occasion)
         if not self._waiting and (occasion != self._asked_for or self._is_outdated(view, now)):
             self._asked_at, self._asked_for, self._surprised_since = now, occasion, math.inf
-            if prices := horizon_prices(self._site, self.prices, step_start):
+            if prices := self.prices_from(step_start):
                 self._planner.submit(self._brief(view, self._outlook.situation(view, step_start, prices)))
                 self._waiting = True
             else:
@@ -74,6 +84,7 @@ class Schedule:
 
     def aim(self, time: float, owners: Mapping[str, str]) -> tuple[str, str | None, Aim]:
         """The mode, why it is not the one that was wanted, and what to follow."""
+        self._drop_ended_manual(owners)
         if self.plan is None or (step := self.plan.step_at(time)) is None:
             cause = (self._problem or "there is no plan yet") if self._planner else None
             return "self_consumption", cause, self._self_consumption
@@ -82,6 +93,20 @@ class Schedule:
         policies = self._site.planning_policies
         mode = "last_plan" if self._problem else "mpc" if "mpc" in policies or not policies else policies[0]
         return mode, self._problem, self._aim[2]
+
+    def _drop_ended_manual(self, owners: Mapping[str, str]) -> None:
+        """A manual power must not live on in an old plan. Only a battery can idle until the next is made."""
+        plan = self.plan
+        if plan and isinstance(ahead := plan.situation, DirectedSituation) and ahead.fixed_kw:
+            ended = {
+                name
+                for name in ahead.fixed_kw.keys() & plan.device_kw.keys()
+                if ahead.owners[name] == MANUAL != owners[name]
+                and (self._problem or name in self._site.batteries)
+            }
+            if ended:
+                kept = {name: kw for name, kw in plan.device_kw.items() if name not in ended}
+                self.plan, self._aim = replace(plan, device_kw=kept), None
 
     def _is_outdated(self, view: View, now: float) -> bool:
         if self._problem or self.plan is None:

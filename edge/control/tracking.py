@@ -96,7 +96,7 @@ class BatteryTracker(Tracker):
         possible = self._battery.rated_kw * gap_s / 3600 / self._battery.capacity_kwh
         return gap_s < SOC_JUMP_HOLD_S and abs(soc - self._reported_soc) > SOC_JUMP + 2 * possible
 
-    def view(self, now: float, reading: Reading, islanded: bool) -> BatteryView:
+    def view(self, now: float, reading: Reading, islanded: bool, backup_soc: float) -> BatteryView:
         kw, soc = reading.kw or 0.0, min(max(reading.soc or 0.0, 0.0), 1.0)
         self._follow(now, kw, reading.age_s)
         if not self._pace.exact:
@@ -109,7 +109,7 @@ class BatteryTracker(Tracker):
         charge_kw, discharge_kw = self._battery.power_limits_kw(reading)
         if islanded:
             charge_kw, discharge_kw = ISLAND_SHARE * charge_kw, ISLAND_SHARE * discharge_kw
-        self._reserve = 0.0 if islanded else max(self._battery.backup_soc - self._battery.soc_min, 0.0)
+        self._reserve = 0.0 if islanded else max(backup_soc - self._battery.soc_min, 0.0)
         usable_soc = min(soc, self._reckoned_soc) - self._reserve
         lowest_kw = self._soc_range_kw(usable_soc)[0]
         highest_kw = self._soc_range_kw(max(soc, self._reckoned_soc))[1]

@@ -38,9 +38,13 @@ class Runtime:
     ) -> None:
         """`series` gives prices where the site has no tariff, and its past is history if none was stored."""
         self.workers: dict[str, DeviceWorker] = {}
-        self._clock = clock
-        self._journal = journal
-        self._dry_run = dry_run
+        self.snapshot = Snapshot(clock.utc(), {}, clock.steady())  # of the last cycle, as is the decision
+        self.decision: Decision | None = None
+        self.cycles = self.missed_cycles = 0
+        self.after_cycle: dict[str, Callable[[], None]] = {}  # by a name for the log; none may wait
+        self.clock = clock
+        self.journal = journal
+        self.dry_run = dry_run
         self._cycle_s = cycle_s
         self._adapters = adapters
         self._context = Context(clock.steady)
@@ -72,11 +76,13 @@ class Runtime:
 
     def cycle(self) -> Decision:
         """Freeze the readings, decide, and hand the setpoints to the workers."""
-        time, now = self._clock.utc(), self._clock.steady()
+        time, now = self.clock.utc(), self.clock.steady()
         readings = {name: reading for name, each in self.workers.items() if (reading := each.reading(now))}
-        decision = self._decide(Snapshot(time, readings, now))
+        self.snapshot = Snapshot(time, readings, now)
+        self.decision = decision = self._decide(self.snapshot)
+        self.cycles += 1
         for name, setpoint in decision.setpoints.items():
-            if not self._dry_run:
+            if not self.dry_run:
                 self.workers[name].order(
                     setpoint, self.controller.lease_s(name), resend=name in decision.resend
                 )
@@ -84,7 +90,7 @@ class Runtime:
                 self._shown[name] = setpoint.kw
                 log.info("would set %s", _wording(name, setpoint))
         self._report(decision)
-        if store := self._journal.store:
+        if store := self.journal.store:
             store.add_readings(
                 time, {n: each for n, each in readings.items() if n not in decision.distrusted}
             )
@@ -92,6 +98,8 @@ class Runtime:
                 store.add_plan(time, decision.new_plan)
             if now - self._remembered_at >= REMEMBER_EVERY_S:
                 self._remember()
+        for name, listener in list(self.after_cycle.items()):
+            self._notify(name, listener)
         return decision
 
     async def stop(self, *, release: bool = True) -> None:
@@ -104,7 +112,7 @@ class Runtime:
 
     def _new_controller(self, prices: Series | None) -> Controller:
         pace = Pace.live(self.site, self._cycle_s)
-        return Controller(self.site, self._planner, prices, pace=pace, dry_run=self._dry_run)
+        return Controller(self.site, self._planner, prices, pace=pace, dry_run=self.dry_run)
 
     def _decide(self, snapshot: Snapshot) -> Decision:
         try:
@@ -112,9 +120,20 @@ class Runtime:
         except Exception as error:  # a fault of our own must still leave the site safe
             log.debug("the controller failed", exc_info=True)
             cause = f"the controller failed: {describe(error)}"
-            self.controller = self._new_controller(self.controller.schedule.prices)
+            failed = self.controller
+            self.controller = self._new_controller(failed.schedule.prices)
+            self.controller.director.succeed(failed.director)
             self._recall()
             return Decision(self.controller.safe_setpoints(cause), "safe_state", cause, {})
+
+    def _notify(self, name: str, listener: Callable[[], None]) -> None:
+        try:
+            listener()
+            problem = None
+        except Exception as error:  # no onlooker may stop control
+            log.debug("%s failed", name, exc_info=True)
+            problem = f"it failed: {describe(error)}. Report this as a bug"
+        self.journal.outage(name, problem)
 
     def _bind_devices(self, site: Site) -> None:
         earlier, safe_kw = dict(self.workers), self._context.safe_kw
@@ -139,12 +158,12 @@ class Runtime:
     def _retire(self, name: str, release_cause: str | None) -> None:
         worker = self.workers.pop(name)
         self._introduced.discard(worker)
-        release = release_cause is not None and name in self.site.safe_kw and not self._dry_run
+        release = release_cause is not None and name in self.site.safe_kw and not self.dry_run
 
         def report(task: asyncio.Task[str | None]) -> None:
             self._retiring.discard(task)
             if release and (problem := "it was interrupted" if task.cancelled() else task.result()):
-                self._journal.tell(logging.ERROR, f"{name} could not be put in its safe state: {problem}")
+                self.journal.tell(logging.ERROR, f"{name} could not be put in its safe state: {problem}")
             elif release:
                 self._record_command(name, Setpoint(None, f"safe state: {release_cause}"))
 
@@ -156,24 +175,23 @@ class Runtime:
         for name, worker in self.workers.items():
             if worker.status and worker not in self._introduced:
                 self._introduced.add(worker)
-                self._journal.tell(
+                self.journal.tell(
                     logging.INFO, f"{name} is connected ({worker.status.identity or 'unnamed'})"
                 )
                 if name in decision.setpoints and not worker.status.has_timer:
                     text = "has no revert timer: if the controller dies, it keeps its last setpoint"
-                    self._journal.tell(logging.WARNING, f"{name} {text}")
-            self._journal.outage(f"the link to {name}", worker.problem)
-            self._journal.state(name, decision.problems.get(name))
-        self._journal.state(
-            "the grid", "it is cut off: the site is an island" if decision.islanded else None, "is back"
-        )
-        self._journal.decision(decision)
+                    self.journal.tell(logging.WARNING, f"{name} {text}")
+            self.journal.outage(f"the link to {name}", worker.problem, alarm=False)
+            self.journal.state(name, decision.problems.get(name), alarm=False)
+        cut_off = "it is cut off: the site is an island" if decision.islanded else None
+        self.journal.state("the grid", cut_off, "is back", alarm=False)
+        self.journal.decision(decision)
 
     def _record_command(self, name: str, setpoint: Setpoint) -> None:
         if log.isEnabledFor(logging.DEBUG):
             log.debug("set %s", _wording(name, setpoint))
-        if store := self._journal.store:
-            store.add_command(self._clock.utc(), name, setpoint)
+        if store := self.journal.store:
+            store.add_command(self.clock.utc(), name, setpoint)
 
     def _learners(self) -> dict[str, Outlook | PeakReserve | Controller]:
         controller = self.controller
@@ -184,8 +202,8 @@ class Runtime:
         }
 
     def _remember(self) -> None:
-        self._remembered_at = self._clock.steady()
-        if store := self._journal.store:
+        self._remembered_at = self.clock.steady()
+        if store := self.journal.store:
             for key, learner in self._learners().items():
                 store.remember(key, learner.state())
 
@@ -194,11 +212,11 @@ class Runtime:
         restored = set()
         for key, learner in self._learners().items():
             try:
-                if self._journal.store and (state := self._journal.store.recall(key)) is not None:
+                if self.journal.store and (state := self.journal.store.recall(key)) is not None:
                     learner.restore(state)
                     restored.add(key)
             except (KeyError, TypeError, ValueError, AttributeError) as error:
-                self._journal.tell(
+                self.journal.tell(
                     logging.WARNING, f"what was learnt ({key}) cannot be used: {describe(error)}"
                 )
         return restored

@@ -9,6 +9,7 @@ from collections.abc import Awaitable, Callable
 from pathlib import Path
 
 from edge.errors import EdgewattError, InputError, describe
+from edge.interfaces.host import Interfaces
 from edge.runtime.child_planner import ChildPlanner
 from edge.runtime.clock import SystemClock
 from edge.runtime.forecast_feed import feed_forecasts
@@ -57,7 +58,6 @@ class Service:
         self._systemd = Systemd()
         self._planner: ChildPlanner | None = None
         self._stop, self._reload = asyncio.Event(), asyncio.Event()
-        self._cycles = self._missed = 0
 
     async def run(self, site: Site, state_folder: Path) -> None:
         """Until SIGTERM or SIGINT. A dry run keeps no state, so it can run beside a real one."""
@@ -84,6 +84,7 @@ class Service:
             await self._supervise(runtime)
 
     async def _supervise(self, runtime: Runtime) -> None:
+        interfaces = Interfaces(runtime)
         jobs = (self._stop.wait(), self._cycle(runtime), self._reloads(runtime), self._feeds(runtime))
         tasks = [asyncio.ensure_future(job) for job in jobs]
         try:
@@ -94,9 +95,11 @@ class Service:
                 task.cancel()
             await runtime.stop()
             await asyncio.wait(tasks)
+            await interfaces.stop()
             if self._planner:
                 await self._planner.close()
-            self._journal.tell(logging.INFO, f"stopped after {self._cycles} cycles, {self._missed} missed")
+            text = f"stopped after {runtime.cycles} cycles, {runtime.missed_cycles} missed"
+            self._journal.tell(logging.INFO, text)
         for task in done:
             task.result()
 
@@ -108,7 +111,6 @@ class Service:
         due = time.monotonic()
         while True:
             decision = runtime.cycle()
-            self._cycles += 1
             self._systemd.notify(WATCHDOG=1, STATUS=f"{decision.mode} {decision.cause or ''}")
             cycle_s = runtime.site.control.cycle
             lead_s = min(POLL_LEAD * cycle_s, LONGEST_POLL_LEAD_S)
@@ -118,7 +120,7 @@ class Service:
             # After a stall, the polls still get their time, and missed cycles are not made up for.
             await asyncio.sleep(max(due - time.monotonic(), lead_s / 2))
             missed = int(max(time.monotonic() - due, 0.0) // cycle_s)
-            self._missed += missed
+            runtime.missed_cycles += missed
             due += missed * cycle_s
             problem = "one was missed. Lengthen control.cycle, or free the processor" if missed else None
             self._journal.outage("the cycles", problem)

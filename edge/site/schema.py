@@ -16,6 +16,7 @@ from edge.site.forecasting import Forecasting
 from edge.site.safe_state import safe_charger_kw
 from edge.site.tariff import Tariff
 from edge.site.tiers import PriceTier
+from edge.site.web import Token, Web, is_loopback
 
 FORMAT_VERSION = 1
 MAX_STEPS = 2016
@@ -97,6 +98,8 @@ class Site(Spec):
     devices: Annotated[dict[Name, Device], Field(max_length=MAX_DEVICES)]
     inverters: dict[Name, Inverter] = Field(default_factory=dict)
     panels: dict[Name, Panel] = Field(default_factory=dict)
+    web: Web | None = None
+    tokens: dict[Name, Token] = Field(default_factory=dict)
 
     @model_validator(mode="before")
     @classmethod
@@ -161,6 +164,17 @@ class Site(Spec):
                 raise FieldError(
                     f"{unknown[0]!r} is not a load. Name loads only", "price_tiers", index, "off"
                 )
+        return self
+
+    @model_validator(mode="after")
+    def _access_is_guarded(self) -> Self:
+        if self.web and not is_loopback(self.web.listen) and not self.tokens:
+            problem = "others could reach it, so it needs a token. First make one with `edgewatt token`"
+            raise FieldError(problem, "web", "listen")
+        for name, token in self.tokens.items():
+            if unknown := [each for each in token.devices or () if each not in self.devices]:
+                problem = f"there is no device {unknown[0]!r}. Remove it from this list"
+                raise FieldError(problem, "tokens", name, "devices")
         return self
 
     @cached_property

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 FINEST_STEP_S = 60
 MAX_SUMMARIES = 20_000
-MAX_ROWS = {"commands": 20_000, "plans": 200, "events": 2_000}
+MAX_ROWS = {"commands": 20_000, "plans": 200, "events": 2_000, "audit": 2_000}
 CROWDED = 0.2  # this part of any bound calls for a commit ahead of the interval
 
 

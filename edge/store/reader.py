@@ -3,6 +3,7 @@
 import json
 import math
 import sqlite3
+from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -45,6 +46,16 @@ class Event(NamedTuple):
     text: str
 
 
+class AuditRecord(NamedTuple):
+    time: float
+    caller: str
+    via: str
+    action: str
+    target: str | None
+    request: str | None  # as JSON
+    refusal: str | None  # None if it was carried out
+
+
 def read_history(
     folder: Path,
     start: float = -math.inf,
@@ -63,6 +74,28 @@ def read_history(
         WHERE step_s = ? AND time >= ? AND time < ? AND name = coalesce(?, name) ORDER BY time, name
     """
     return [Sample(*row) for row in _select(folder, query, step_s, start, end, device)]
+
+
+def read_means(
+    folder: Path, start: float, end: float, step_s: int, devices: Sequence[str], origin: int = 0
+) -> list[tuple[int, str, float | None, float | None]]:
+    """Start, device, mean power and mean SoC of each interval of `step_s`, counted from `origin`.
+
+    SQLite does the sums, so a long period holds neither much memory nor the GIL.
+    """
+    if not (fitting := [kept_s for kept_s in KEPT_INTERVALS if step_s % kept_s == 0]):
+        raise InputError(f"History has no step of {step_s} s. Use a multiple of {min(KEPT_INTERVALS)}.")
+    query = """
+        SELECT json_group_array(json_array(first, name, kw, soc)) FROM (
+            SELECT time - (time - ?1) % ?2 AS first, name,
+                round(sum(kw_sum) / sum(kw_count), 3) AS kw, round(avg(soc), 4) AS soc
+            FROM intervals CROSS JOIN readings USING (step_s, serial) JOIN devices ON devices.id = device
+            WHERE step_s = ?3 AND time >= ?4 AND time < ?5 AND name IN (SELECT value FROM json_each(?6))
+            GROUP BY first, name ORDER BY first, name
+        )
+    """
+    found = _select(folder, query, origin, step_s, max(fitting), start, end, json.dumps(list(devices)))
+    return [tuple(row) for (rows,) in found for row in json.loads(rows)]
 
 
 def read_commands(
@@ -95,6 +128,13 @@ def read_events(
     folder: Path, start: float = -math.inf, end: float = math.inf, *, last: int | None = None
 ) -> list[Event]:
     return [Event(*row) for row in _records(folder, "time, level, text FROM events", start, end, last)]
+
+
+def read_audit(
+    folder: Path, start: float = -math.inf, end: float = math.inf, *, last: int | None = None
+) -> list[AuditRecord]:
+    rows = _records(folder, f"{', '.join(AuditRecord._fields)} FROM audit", start, end, last)
+    return [AuditRecord(*row) for row in rows]
 
 
 def _records(

@@ -30,6 +30,10 @@ MIGRATIONS = [
     );
     CREATE TABLE plans (id INTEGER PRIMARY KEY, time REAL NOT NULL, plan BLOB NOT NULL);
     CREATE TABLE events (id INTEGER PRIMARY KEY, time REAL NOT NULL, level TEXT NOT NULL, text TEXT NOT NULL);
+    CREATE TABLE audit (
+        id INTEGER PRIMARY KEY, time REAL NOT NULL, caller TEXT NOT NULL, via TEXT NOT NULL,
+        action TEXT NOT NULL, target TEXT, request TEXT, refusal TEXT
+    );
     """,
 ]
 

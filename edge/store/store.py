@@ -13,6 +13,7 @@ from edge.devices import Reading, Setpoint
 from edge.errors import EdgewattError, describe
 from edge.store.batch import Batch
 from edge.store.database import Database
+from edge.store.reader import AuditRecord
 from edge.store.tables import storable
 
 if TYPE_CHECKING:
@@ -33,6 +34,7 @@ class Store:
     def __init__(
         self, folder: Path, on_problem: Callable[[str | None], None], *, batch_s: float = BATCH_S
     ) -> None:
+        self.folder = Path(folder)
         self._on_problem = on_problem
         self._batch_s = batch_s
         self._changed = threading.Condition()  # guards what follows, and is never held over I/O
@@ -63,6 +65,9 @@ class Store:
     def add_event(self, time: float, level: str, text: str) -> None:
         self._add_row("events", time, storable(level), storable(text))
 
+    def add_audit(self, record: AuditRecord) -> None:
+        self._add_row("audit", record.time, *(cell and storable(cell) for cell in record[1:]))
+
     def remember(self, key: str, value: Any) -> None:
         """Keep a JSON-able value as it is now. The latest wins."""
         key = storable(key)
@@ -79,13 +84,13 @@ class Store:
         """What was last remembered, in this run or an earlier one; else None."""
         return json.loads(self._learnt.get(storable(key), "null"))
 
-    def flush(self) -> None:
-        """Block until all that was added is written, or the attempt has failed."""
+    def flush(self, timeout_s: float | None = None) -> None:
+        """Block until all that was added is written, or the attempt has failed. Zero only starts it."""
         with self._changed:
             self._flushes_asked += 1
             mine = self._flushes_asked
             self._changed.notify_all()
-            self._changed.wait_for(lambda: self._flushes_done >= mine or self._closing)
+            self._changed.wait_for(lambda: self._flushes_done >= mine or self._closing, timeout_s)
 
     def close(self) -> None:
         """Write the last batch and let go of the folder."""

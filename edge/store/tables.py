@@ -14,7 +14,7 @@ from edge.store.encoding import pack, pack_plan
 
 DAY_S = 86400
 KEPT_INTERVALS = {step_s: days * DAY_S // step_s for step_s, days in ((60, 3), (900, 100), (3600, 1100))}
-KEPT_ROWS = {"commands": 500_000, "plans": 2_000, "events": 20_000}
+KEPT_ROWS = {"commands": 500_000, "plans": 2_000, "events": 20_000, "audit": 50_000}
 
 _ROWS_AT_ONCE = 1000
 _MERGE_SUMMARY = """

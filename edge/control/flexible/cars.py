@@ -1,9 +1,11 @@
 """The car at each charger: what it has had, what it still needs, and when it leaves."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from edge.control.directions import CarTarget
 from edge.control.flexible.visits import Habits, Visit
 from edge.control.pace import Pace
 from edge.control.view import FlexibleView, View
@@ -44,7 +46,7 @@ class Cars:
         self._site = site
         self._pace = pace
 
-    def observe(self, view: View) -> None:
+    def observe(self, view: View, targets: Mapping[str, CarTarget]) -> None:
         for name, charger in self._site.chargers.items():
             if (seen := view.flexible.get(name)) is None:
                 continue
@@ -59,7 +61,7 @@ class Cars:
                 car = self.at[name] = Car(view.time, guess=self.habits.guess(name, view.time))
             else:
                 self._watch_uptake(car, seen)
-            self._reckon(car, charger, seen, view.time)
+            self._reckon(car, charger, seen, targets.get(name) or CarTarget())
 
     def needs(self, name: str, time: float, end: float) -> tuple[Need, ...]:
         charger, needs, free_from = self._site.chargers[name], [], time
@@ -100,10 +102,13 @@ class Cars:
         if uptake > car.uptake or (car.offered_s >= WAKE_S and uptake >= TRICKLE):
             car.uptake = uptake if uptake < 1 - TRICKLE else 1.0
 
-    def _reckon(self, car: Car, charger: Charger, seen: FlexibleView, time: float) -> None:
-        """The car's own word comes first, then the site file, then past visits."""
-        told_kwh, told_departure = seen.reading.wanted_kwh, seen.reading.departure
-        if told_departure is not None and abs(told_departure - car.arrival) < LONGEST_STAY_S:
+    def _reckon(self, car: Car, charger: Charger, seen: FlexibleView, target: CarTarget) -> None:
+        """The operator's word comes first, then the car's own, then the site file, then past visits."""
+        told_kwh = seen.reading.wanted_kwh if target.energy_kwh is None else target.energy_kwh
+        told_departure = seen.reading.departure
+        if target.departure is not None:
+            car.departure = target.departure
+        elif told_departure is not None and abs(told_departure - car.arrival) < LONGEST_STAY_S:
             car.departure = told_departure
         elif charger.departure is not None:
             car.departure = next_local_time(car.arrival, charger.departure, self._site.zone)

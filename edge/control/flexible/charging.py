@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 
+from edge.control.director import Director
 from edge.control.flexible.cars import Car, Cars
 from edge.control.flexible.wish import Wish
 from edge.control.pace import Pace
@@ -15,10 +16,11 @@ KEEP_GOING = 0.6  # of its least power: with this much sun, a car that is chargi
 
 
 class Charging:
-    def __init__(self, site: Site, pace: Pace, cars: Cars) -> None:
+    def __init__(self, site: Site, pace: Pace, cars: Cars, director: Director) -> None:
         self._site = site
         self._pace = pace
         self._cars = cars
+        self._director = director
         self._surplus_kw: float | None = None
 
     def wishes(
@@ -32,14 +34,14 @@ class Charging:
         for name, charger in self._site.chargers.items():
             if name not in view.flexible:
                 continue
-            car = self._cars.at.get(name)
+            car, mode = self._cars.at.get(name), self._director.modes[name]
             if name in manual_kw:
                 wishes[name] = Wish(
                     min(max(manual_kw[name], -charger.max_discharge_kw), charger.rated_kw), "manual"
                 )
-            elif car is None or charger.mode == "off":
+            elif car is None or mode == "off":
                 wishes[name] = Wish(0.0, "off" if car else "no car")
-            elif planned_kw.get(name, 0.0) < -1e-3 * charger.rated_kw and charger.mode == "cheapest":
+            elif planned_kw.get(name, 0.0) < -1e-3 * charger.rated_kw and mode == "cheapest":
                 lends = car.taken_kwh > -charger.max_lent_kwh
                 wishes[name] = Wish(
                     max(planned_kw[name], -charger.max_discharge_kw) * lends, "discharging, as planned"
@@ -48,9 +50,9 @@ class Charging:
                 wishes[name] = Wish(least_kw(charger), "the car takes no more", uptake=0.0)
             elif not car.missing_kwh:
                 wishes[name] = Wish(0.0, "the car has what it wanted")
-            elif charger.mode == "solar":
+            elif mode == "solar":
                 solar.append(name)
-            elif charger.mode == "cheapest" and name in planned_kw:
+            elif mode == "cheapest" and name in planned_kw:
                 planned.append(name)
             else:
                 wishes[name] = Wish(charger.rated_kw, "charging at once", car.uptake)

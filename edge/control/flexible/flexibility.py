@@ -32,12 +32,12 @@ class Flexibility:
         self._site = site
         self._pace = pace
         self._director = director
-        self._charging = Charging(site, pace, self.cars)
+        self._charging = Charging(site, pace, self.cars, director)
         self._loads = Loads(site, pace)
         self._uptakes: dict[str, float] = {}
 
     def observe(self, view: View, step_start: float) -> None:
-        self.cars.observe(view)
+        self.cars.observe(view, self._director.directions.targets)
         self._loads.observe(view, step_start)
 
     def occasion(self, view: View) -> Hashable:
@@ -57,13 +57,16 @@ class Flexibility:
         end, needs, fixed_kw = situation.start + ahead_s[-1] + situation.step_s, {}, {}
         for name, seen in view.flexible.items():
             owner, charger = self._director.owners[name], self._site.chargers.get(name)
+            mode = self._director.modes.get(name)
             if name in self._director.manual_kw:
-                fixed_kw[name] = np.full(len(ahead_s), seen.kw)
-            elif charger and charger.mode == "cheapest" and owner not in ("self_consumption", "price_tiers"):
+                fixed_kw[name] = seen.kw * np.clip(
+                    (self._director.left_s(name) - ahead_s) / situation.step_s, 0, 1
+                )
+            elif mode == "cheapest" and owner not in ("self_consumption", "price_tiers"):
                 needs[name] = self.cars.needs(name, view.time, end)
             elif charger:
                 car = self.cars.at.get(name)
-                at_once = car is not None and charger.mode not in ("solar", "off")
+                at_once = car is not None and mode not in ("solar", "off")
                 kw = charger.rated_kw * car.uptake if car and at_once else seen.kw
                 lasts_s = 3600 * car.missing_kwh / kw if car and at_once else UNPLANNED_S
                 fixed_kw[name] = kw * np.clip((lasts_s - ahead_s) / situation.step_s, 0, 1)
@@ -83,7 +86,7 @@ class Flexibility:
                 wishes[name] = Wish(kw, "manual" if name in manual_kw else "as planned")
             else:
                 wishes[name] = Wish(0.0, "it runs only to keep a limit")
-        solar = {name for name, charger in self._site.chargers.items() if charger.mode == "solar"}
+        solar = {name for name, mode in self._director.modes.items() if mode == "solar"}
         others_kw = sum(max(seen.kw, 0.0) for name, seen in view.flexible.items() if name not in solar)
         wishes |= self._charging.wishes(view, planned_kw, manual_kw, sun_kw - view.load_kw - others_kw)
         setpoints = Sharing(view, wishes, self._pace.cycle_s).run()

@@ -1,0 +1,1 @@
+"""Toward people and other systems. Every protocol goes through one `centre.ControlCentre`."""
