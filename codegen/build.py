@@ -6,6 +6,7 @@ import shutil
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -33,9 +34,15 @@ def build_site_solver(
     *,
     backend: str | None = None,
     target: str = "host",
+    portable: bool = False,
 ) -> Path:
-    """The solver's folder. It appears whole or not at all, and two processes build it only once."""
+    """The solver's folder. It appears whole or not at all, and two processes build it only once.
+
+    A `portable` one uses no instruction that some processor of its family lacks. Give it a root of its own.
+    """
     backend, toolchain = cache.chosen_backend(backend), Toolchain.of(target)
+    if portable:
+        toolchain = replace(toolchain, features=())
 
     def generate(source: Path) -> "Canonical":
         # Importing cvxpy takes a second, which a solver that is already built does not need.
@@ -46,7 +53,7 @@ def build_site_solver(
         return write_source(site_model(structure), backend, source)
 
     folder = (root or cache.solver_root()) / cache.folder_name(structure, backend, toolchain.machine)
-    return _build(folder, generate, backend, toolchain, progress)
+    return _build(folder, generate, backend, toolchain, progress, cache.structure_name(structure))
 
 
 def build_solver(
@@ -79,11 +86,12 @@ def _build(
     backend: str,
     toolchain: Toolchain,
     progress: Progress,
+    structure: str | None = None,
 ) -> Path:
-    if not _refusal(folder, toolchain):
+    if not _refusal(folder, toolchain, structure):
         return folder
     with _locked(folder, progress):
-        if not (refusal := _refusal(folder, toolchain)):
+        if not (refusal := _refusal(folder, toolchain, structure)):
             return folder
         if folder.exists():
             progress(f"{folder} is refused: {refusal.cause}")
@@ -95,8 +103,8 @@ def _build(
             problem = generate(staged / SOURCE)
             progress("compiling")
             toolchain.compile(staged / SOURCE, staged / LIBRARY, unrolled=backend == "qocogen")
-            features = list(toolchain.features)
-            Manifest(backend, toolchain.machine, features, problem.parameters, problem.answer).write(staged)
+            built = (backend, toolchain.machine, list(toolchain.features))
+            Manifest(*built, problem.parameters, problem.answer, structure).write(staged)
             _remove(folder)
             staged.rename(folder)
         finally:
@@ -104,9 +112,11 @@ def _build(
     return folder
 
 
-def _refusal(folder: Path, toolchain: Toolchain) -> UnusableSolver | None:
+def _refusal(folder: Path, toolchain: Toolchain, structure: str | None) -> UnusableSolver | None:
     try:
-        (GeneratedSolver if toolchain.machine == this_machine() else Manifest.read)(folder)
+        if toolchain.machine == this_machine():
+            GeneratedSolver(folder)
+        cache.check_structure(folder, Manifest.read(folder), structure)
     except UnusableSolver as error:
         return error
     return None

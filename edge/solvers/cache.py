@@ -39,11 +39,23 @@ def chosen_backend(name: str | None = None) -> str:
     return backend
 
 
+def structure_name(structure: SiteStructure) -> str:
+    return f"{structure.label}-{hashlib.sha256(repr(structure).encode()).hexdigest()[:8]}"
+
+
 def folder_name(structure: SiteStructure, backend: str | None = None, machine: str | None = None) -> str:
     """With no generator installed, it ends in `*`: a solver that any generator built elsewhere will do."""
     backend = chosen_backend(backend)
-    shape = hashlib.sha256(repr(structure).encode()).hexdigest()[:8]
-    return f"{structure.label}-{shape}-{backend}-{machine or this_machine()}-{generator_hash(backend) or '*'}"
+    return (
+        f"{structure_name(structure)}-{backend}-{machine or this_machine()}-{generator_hash(backend) or '*'}"
+    )
+
+
+def check_structure(folder: Path, manifest: Manifest, structure: str | None) -> None:
+    """A folder's name proves nothing: it may have been renamed."""
+    if manifest.structure != structure:
+        built_for = manifest.structure or "another problem"
+        raise UnusableSolver(folder, f"it is built for {built_for}, and this site needs {structure}")
 
 
 def find_solver(structure: SiteStructure) -> Path | None:
@@ -84,7 +96,7 @@ def _search(structure: SiteStructure) -> tuple[Path | None, UnusableSolver | Non
     refusal = None
     for folder in sorted(solver_root().glob(folder_name(structure))):
         try:
-            Manifest.read_runnable(folder)
+            check_structure(folder, Manifest.read_runnable(folder), structure_name(structure))
         except UnusableSolver as error:
             refusal = error
         else:

@@ -43,6 +43,7 @@ class Manifest:
     features: list[str]  # that the processor must have
     parameters: dict[str, Slot]
     answer: dict[str, Slot]
+    structure: str | None = None  # of the sites that it serves
 
     def write(self, folder: Path) -> None:
         """The library must be there already."""
@@ -63,7 +64,8 @@ class Manifest:
                 {name: Slot(offset, tuple(shape)) for name, (offset, shape) in content[part].items()}
                 for part in ("parameters", "answer")
             )
-            return cls(content["backend"], content["machine"], content["features"], parameters, answer)
+            built = (content["backend"], content["machine"], content["features"])
+            return cls(*built, parameters, answer, content.get("structure"))
         except OSError as error:
             raise UnusableSolver(folder, f"{Path(error.filename or '').name}: {error.strerror}") from None
         except (ValueError, KeyError, TypeError):

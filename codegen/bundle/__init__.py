@@ -1,0 +1,1 @@
+"""Packs all that a gateway needs into one folder."""
