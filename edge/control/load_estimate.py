@@ -34,8 +34,8 @@ class LoadEstimate:
     ) -> None:
         """`late` is the reading's age in cycles. With no `news`, it only repeats itself.
 
-        `strain` is 1 or -1 while the meter is beyond the import or export limit. Doubt is then no excuse
-        to wait, and the likeliest lags are taken at their word.
+        `strain` counts the cycles for which the meter has been beyond the import limit, or negative, the
+        export limit. Doubt is then no excuse to wait, and the likeliest lags are taken at their word.
         """
         slow, ranges = [], []
         for ago in range(late, late + len(self._echo_kw)):
@@ -56,6 +56,8 @@ class LoadEstimate:
                 worst = max if strain > 0 else min
                 self.kw = worst(self.kw, *(ranges[lag][strain < 0] for lag in likeliest))
                 self.slow_kw = worst(self.slow_kw, *(slow[lag] for lag in likeliest))
+                if abs(strain) > 1:  # what the devices may have done has not helped
+                    self.kw = worst(self.kw, self.slow_kw)
         self._ranges_kw = ranges
 
     def _weigh(self, ranges_kw: list[tuple[float, float]], moved_kw: float) -> None:

@@ -8,8 +8,9 @@ from edge.site.schema import Site
 OVERLOAD = 1.5  # times a device's rating
 METER_OVERLOAD = 5.0  # times the larger of the import limit and all ratings together
 PROVOKING = 0.02  # of the site's scale: a meter must notice such a move
-LIVELY_CHANGES = 30
+LIVELY_CHANGES = 10
 STILLNESS_MEMORY_S = 6 * 3600.0
+SHORTEST_PROBATION_S, LONGEST_PROBATION_S = 8.0, 900.0
 
 
 def max_age_s(site: Site, device: Device, cycle_s: float) -> float:
@@ -50,6 +51,28 @@ def why_implausible(site: Site, device: Device, reading: Reading) -> str | None:
     if isinstance(device, Battery) and not -0.02 <= (reading.soc or 0.0) <= 1.02:
         return f"its state of charge of {reading.soc:.0%} is implausible. Check its scale"
     return None
+
+
+class Probation:
+    """A wrong scale looks right whenever the power is near zero, so a doubt outlasts its cause.
+
+    A device that is let go rests at zero. Each relapse `lengthens` its wait, lest it start and stop for ever.
+    """
+
+    def __init__(self, *, lengthens: bool) -> None:
+        self._growth = 4.0 if lengthens else 1.0
+        self._wait_s = SHORTEST_PROBATION_S
+        self._until = -math.inf
+        self._cause: str | None = None
+
+    def doubt(self, now: float, problem: str | None) -> str | None:
+        if problem:
+            if now >= self._until + LONGEST_PROBATION_S:
+                self._wait_s = SHORTEST_PROBATION_S
+            elif now >= self._until:
+                self._wait_s = min(self._growth * self._wait_s, LONGEST_PROBATION_S)
+            self._until, self._cause = now + self._wait_s, problem
+        return self._cause if now < self._until else None
 
 
 class MeterWatch:

@@ -1,5 +1,7 @@
 """Fault 21: late and slow devices must not make the battery swing or flicker."""
 
+import itertools
+
 import numpy as np
 import pytest
 
@@ -45,3 +47,15 @@ def test_fault_10_no_day_holds_more_writes_than_the_budget():
             times.append(time)
     in_a_day = np.searchsorted(times, np.array(times) + 86400) - np.arange(len(times))
     assert 225 <= in_a_day.max() <= 240
+
+
+def test_a_battery_with_a_wrong_scale_is_tried_ever_more_rarely(play):
+    events = ({"load_kw": 80, "pv_kw": 0}, {"device": "battery", "fault": "implausible"})
+    _, running = play(
+        "workshop",
+        "10min",
+        *events,
+        devices={"battery": {"soc": 0.6}, "main": {"noise_kw": 0.05}},
+        watch=lambda bench: bench.plant.batteries["battery"].kw < -1,
+    )
+    assert 2 <= sum(now and not before for before, now in itertools.pairwise([False, *running])) <= 5
