@@ -1,18 +1,25 @@
 """`edgewatt codegen`."""
 
+from __future__ import annotations
+
 import argparse
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from edge.cli.command import Command, add_site
 from edge.cli.output import note
+from edge.errors import InputError
+
+if TYPE_CHECKING:
+    from edge.site.schema import Site
 
 
 def _configure(parser: argparse.ArgumentParser) -> None:
     add_site(parser)
-    parser.add_argument(
-        "--target", choices=["host", "aarch64"], default="host", help="the processor to build for"
-    )
-    parser.add_argument("--out", type=Path, metavar="DIR", help="the folder to keep the solver's folder in")
+    text = "the processor to build for; cortex-m7 writes the whole firmware"
+    parser.add_argument("--target", choices=["host", "aarch64", "cortex-m7"], default="host", help=text)
+    text = "the folder to keep the solver's folder in; for cortex-m7, the firmware's own"
+    parser.add_argument("--out", type=Path, metavar="DIR", help=text)
     parser.add_argument(
         "--backend",
         metavar="NAME",
@@ -21,20 +28,42 @@ def _configure(parser: argparse.ArgumentParser) -> None:
 
 
 def _run(arguments: argparse.Namespace) -> int:
-    from codegen.build import build_site_solver
     from edge.site.loader import load_site
+
+    build = _firmware if arguments.target == "cortex-m7" else _library
+    print(build(load_site(arguments.site), arguments))
+    return 0
+
+
+def _library(site: Site, arguments: argparse.Namespace) -> Path:
+    from codegen.build import build_site_solver
     from edge.solvers.structure import SiteStructure
 
-    structure = SiteStructure.of(load_site(arguments.site))
-    folder = build_site_solver(
+    structure = SiteStructure.of(site)
+    return build_site_solver(
         structure,
         arguments.out,
         lambda stage: note(f"{structure.label}: {stage}"),
         backend=arguments.backend,
         target=arguments.target,
     )
-    print(folder)
-    return 0
+
+
+def _firmware(site: Site, arguments: argparse.Namespace) -> Path:
+    from codegen.firmware.folder import check_fit, measure, write_firmware
+    from edge.firmware.settings import site_id
+    from edge.solvers.cache import solver_root
+
+    if arguments.backend not in (None, "kernel"):
+        raise InputError("--backend: the firmware runs only the kernel. Leave the flag out.")
+    check_fit(site, arguments.site)
+    folder: Path = arguments.out or solver_root() / f"firmware-{site_id(site):08x}"
+    note("firmware: generating C")
+    write_firmware(site, folder)
+    note("firmware: compiling")
+    flash, ram = measure(folder)
+    note(f"firmware: flash {flash / 1000:.1f} kB, RAM {ram / 1000:.1f} kB with the stack, and no heap")
+    return folder
 
 
 CODEGEN = Command("generate and compile a site's solver", "edgewatt codegen site.yaml", _configure, _run)

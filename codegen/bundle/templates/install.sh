@@ -125,7 +125,8 @@ prepare_release() {
     "$@" --no-index 2>/dev/null || "$@" --prefer-binary ||
         fail 'the requirements cannot be installed. Reach a package index, or bundle them with --wheels.'
     "$release/edgewatt.sh" check site.yaml >/dev/null || fail 'the site is refused, so nothing has changed.'
-    "$release/edgewatt.sh" codegen site.yaml >/dev/null || fail 'the solver is refused, so nothing has changed.'
+    "$release/edgewatt.sh" codegen site.yaml >/dev/null ||
+        fail 'the solver is refused, so nothing has changed.'
     sync -f "$release"
 }
 

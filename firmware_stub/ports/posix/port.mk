@@ -1,0 +1,2 @@
+PROGRAM = firmware-posix
+PORT_SOURCES = ports/bench_link.c ports/posix/hal.c
