@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import math
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,6 +15,7 @@ from edge.textfile import read_text
 
 MAX_BYTES = 32 * 1024 * 1024
 MAX_KWH = 5000.0
+MAX_TITLE_LINES = 20
 COLUMNS = ("arrival", "departure", "energy_kwh", "station")
 
 
@@ -32,17 +34,22 @@ def read_visits(path: Path, site: Site, *, stated: bool = False) -> list[CarVisi
 
     Stations that are not the names of chargers get the remaining chargers, in the order of their names.
     """
-    text = read_text(path, MAX_BYTES).lstrip()
-    delimiter = max(",;\t", key=text.partition("\n")[0].count)
-    rows = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter)
+    text = read_text(path, MAX_BYTES)
+    first_lines = list(itertools.islice(io.StringIO(text, newline=None), MAX_TITLE_LINES + 1)) or [""]
+    header_line = max(first_lines, key=lambda line: sum(name in line.lower() for name in COLUMNS))
+    rows = csv.reader(io.StringIO(text, newline=None), delimiter=max(",;\t", key=header_line.count))
     found = []
     try:
+        while rows.line_num < first_lines.index(header_line):
+            next(rows)
         header = [name.strip().lower() for name in next(rows, [])]
         if missing := [name for name in COLUMNS if name not in header]:
             raise ValueError(f"has no column {missing[0]}. Start the file with the line {','.join(COLUMNS)}")
         for row in rows:
             if any(cell.strip() for cell in row):
                 found.append(_visit(dict(zip(header, map(str.strip, row), strict=False)), site, stated))
+        if not found:
+            raise ValueError("holds no visit. Add a row for each")
     except (ValueError, csv.Error) as error:
         raise InputError(f"{path}:{max(rows.line_num, 1)}: {error}.") from None
     stations = {visit.charger for visit in found}

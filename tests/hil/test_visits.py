@@ -59,3 +59,9 @@ def test_any_slip_gives_sound_visits_or_a_message(read, at, cut, text):
         assert "visits.csv" in str(error)
     else:
         assert all(each.arrival < each.departure and each.kwh >= 0 for each in visits)
+
+
+def test_title_lines_are_skipped_and_a_file_with_no_visit_is_refused(read):
+    assert read(f"Visits in June; all stations\n\n{GOOD}") == read(GOOD)
+    with pytest.raises(InputError, match=":1: holds no visit"):
+        read(GOOD.splitlines()[0])
