@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import argparse
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from edge.cli.command import Command, add_site
 from edge.cli.output import print_table
+from edge.errors import EdgewattError, InputError
 
 if TYPE_CHECKING:
     from edge.devices import Device
@@ -18,6 +20,7 @@ def _run(arguments: argparse.Namespace) -> int:
     from edge.site.loader import load_site
 
     site = load_site(arguments.site)
+    _load_plugins(site, arguments.site)
     print(*_summary(site), sep="\n", end="\n\n")
     print_table(
         ["device", "kind", "size", "link", "safe state"],
@@ -34,6 +37,18 @@ def _run(arguments: argparse.Namespace) -> int:
     count = f", with {len(warnings)} warning{'s' * (len(warnings) > 1)}" if warnings else ""
     print(f"{arguments.site} is valid{count}.")
     return 0
+
+
+def _load_plugins(site: Site, path: Path) -> None:
+    """A live site would go on without them, on self-consumption or with another forecaster."""
+    from edge.planning import policy_on
+    from edge.runtime.forecast_plugins import forecasters_for
+
+    try:
+        forecasters_for(site)
+        policy_on(site, None)
+    except EdgewattError as error:
+        raise InputError(f"{path}: {error}") from None
 
 
 def _summary(site: Site) -> list[str]:

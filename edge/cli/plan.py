@@ -18,7 +18,7 @@ from edge.cli.command import (
     start_time,
 )
 from edge.cli.output import check_output, note, print_json, print_table, write_output
-from edge.errors import InputError
+from edge.errors import InputError, SolverError
 
 if TYPE_CHECKING:
     from edge.policies import Plan
@@ -35,6 +35,7 @@ def _configure(parser: argparse.ArgumentParser) -> None:
 
 
 def _run(arguments: argparse.Namespace) -> int:
+    from edge.control.planner import InlinePlanner
     from edge.planning import load_policy, situation_from_series
     from edge.site.advice import series_warnings
     from edge.site.loader import load_site
@@ -48,7 +49,10 @@ def _run(arguments: argparse.Namespace) -> int:
     situation = situation_from_series(site, series, start, soc_final=arguments.soc_final)
     for warning in series_warnings(site, situation):
         note(f"warning: {series.source}: {warning}")
-    plan = load_policy(site, arguments.site).plan(site, situation)
+    planner = InlinePlanner(site, load_policy(site, arguments.site))
+    planner.submit(situation)
+    if (plan := planner.poll()) is None or isinstance(plan, str):
+        raise SolverError(f"The policy {site.policy!r} gave no plan: {str(plan).rstrip('.')}.")
     if arguments.report:
         write_output("--report", arguments.report, _page(site, plan, series.notes))
     if arguments.json:

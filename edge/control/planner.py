@@ -37,8 +37,11 @@ class InlinePlanner:
 
 
 def _checked(site: Site, situation: Situation, plan: Plan) -> Plan:
-    columns = [plan.device_kw[name] for name in (*situation.batteries, *site.pvs)]
-    columns += [plan.worth[name] for name in situation.batteries if plan.worth]
+    if not isinstance(plan, Plan):
+        raise SolverError("the policy's answer is not a Plan")
+    if lacking := [name for name in (*situation.batteries, *site.pvs) if name not in plan.device_kw]:
+        raise SolverError(f"the policy's plan has no power for {lacking[0]!r}")
+    columns = [*plan.device_kw.values(), *plan.soc.values(), *plan.worth.values()]
     if not all(np.shape(each) == situation.load_kw.shape and np.isfinite(each).all() for each in columns):
         raise SolverError("the policy's plan has the wrong length, or values that are not numbers")
     return plan

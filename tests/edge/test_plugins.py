@@ -5,6 +5,7 @@ import pickle
 import shutil
 import subprocess
 import sysconfig
+import time
 import venv
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from pytest import approx
 from edge.adapters.plugins import plugin_adapters
 from edge.errors import InputError
 from edge.plugins import load_plugins
+from edge.series.series import iso
 from edge.site.loader import load_site
 from edge.site.schema import Site
 from hil.emulators.conformance import started
@@ -81,6 +83,59 @@ def test_a_plug_in_s_own_keys_are_checked_with_the_site_file(install, tmp_path):
             load_site(site_file(tmp_path, link | wrong))
 
 
+@pytest.fixture
+def on_two_days(edgewatt, tmp_path):
+    """Runs a command on a load of 1 kW, with six cheap hours each night."""
+    rows = [f"{iso(1_750_032_000 + 3600 * n)},1,{0.1 if n % 24 < 6 else 0.3},0\n" for n in range(48)]
+    (tmp_path / "series.csv").write_text("time,load_kw,import_price,export_price\n" + "".join(rows))
+
+    def run(command, *flags, **keys):
+        site = site_file(tmp_path, None, horizon={"step": "1h"}, **keys)
+        period = ("--series", tmp_path / "series.csv", "--start", "2025-06-16", "--json")
+        return edgewatt(command, site, *period * (command != "check"), *flags)
+
+    return run
+
+
+def test_a_plug_in_s_policy_is_back_tested_by_its_name(install, on_two_days):
+    install("edgewatt.policies", cheap_hours="edgewatt_linebattery.policy:CheapHours")
+    status, out, _ = on_two_days("backtest", "--days", 1, "--policy", "cheap_hours")
+    result = json.loads(out)
+    assert (status, result["policy"], result["fallbacks"]) == (0, "cheap_hours", 0)
+    assert result["cost"] == approx((6 + 4 / 0.95) * 0.1 + (18 - 8 * 0.95) * 0.3, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("body", "cause"),
+    [
+        ("1 / 0", "ZeroDivisionError"),
+        ("None", "is not a Plan"),
+        ("Plan(now, {}, {})", "has no power for 'store'"),
+        ("Plan(now, {'store': now.load_kw}, {'store': now.load_kw[:2]})", "has the wrong length"),
+    ],
+)
+def test_a_plug_in_s_bad_plan_is_named_and_a_back_test_falls_back(
+    install, on_two_days, tmp_path, body, cause
+):
+    source = f"from edge.policies import Plan\nclass Bad:\n def plan(self, site, now): return {body}"
+    (tmp_path / f"{tmp_path.name}.py").write_text(source)
+    install("edgewatt.policies", bad=f"{tmp_path.name}:Bad")
+    status, _, err = on_two_days("plan", policy="bad")
+    assert (status, cause in err) == (1, True)
+    result = json.loads(on_two_days("backtest", "--days", 1, policy="bad")[1])
+    assert (result["fallbacks"], result["cost"]) == (24, approx(result["baselines"]["self_consumption"]))
+
+
+def test_check_refuses_a_site_whose_policy_or_forecaster_cannot_be_loaded(install, on_two_days):
+    install("edgewatt.policies", absent="acme_absent:X")
+    for keys, words in (
+        ({"policy": "absent"}, "site.yaml: The policy 'absent' cannot be loaded"),
+        ({"forecast": {"load": "plugin:none"}}, "site.yaml: forecast.load: plugin:none is not installed"),
+    ):
+        status, _, err = on_two_days("check", **keys)
+        assert (status, words in err) == (2, True)
+
+
 @pytest.fixture(scope="module")
 def clean_python(tmp_path_factory):
     """A new environment with the example installed by pip. It borrows our packages, to stay offline."""
@@ -108,6 +163,7 @@ def test_the_installed_example_passes_the_conformance_suite(clean_python):
 
 
 async def test_the_installed_example_lets_edgewatt_run_control_a_battery(clean_python, tmp_path, monkeypatch):
+    """Self-consumption would discharge. Only the example's policy, on the feed's prices, charges."""
     monkeypatch.syspath_prepend(EXAMPLE)
     from edgewatt_linebattery.emulator import LineBatteryEmulator
 
@@ -123,15 +179,17 @@ async def test_the_installed_example_lets_edgewatt_run_control_a_battery(clean_p
         links = [
             link.model_dump(exclude_defaults=True) for link in (battery.link("store"), meter.link("main"))
         ]
-        tariff = {"import_price": 0.3, "export_price": 0.1}
-        site = site_file(
-            tmp_path, *links, policy="self_consumption", tariff=tariff, control={"cycle": "100ms"}
-        )
+        hour = time.time() // 3600 * 3600
+        rows = [f"{iso(hour + 3600 * n)},{100 + n}\n" for n in range(30)]
+        (tmp_path / "prices.csv").write_text("time,EUR/MWh\n" + "".join(rows))
+        tariff = {"market": {}, "feed": {"file": str(tmp_path / "prices.csv")}}
+        control = {"cycle": "100ms", "dwell": "0s"}
+        site = site_file(tmp_path, *links, policy="cheap_hours", tariff=tariff, control=control)
         command = (clean_python[0], "-m", "edge", "run", site, "--state-dir", tmp_path / "state")
         process = await asyncio.create_subprocess_exec(*command, cwd=tmp_path)
         try:
             async with asyncio.timeout(90):
-                while store.kw != approx(-3, abs=0.2):
+                while store.kw != approx(5, abs=0.2):
                     assert process.returncode is None
                     await asyncio.sleep(0.05)
                     plant.advance(0.05)
