@@ -69,7 +69,7 @@ def _headlines(report: Report) -> str:
     baseline, cost = next(iter(report.bills.items()))
     figures = {
         "Bill": f"{report.bills[report.ours]:z,.2f} {currency}",
-        f"Saved on {baseline}": f"{cost - report.bills[report.ours]:z,.2f} {currency}",
+        f"Saved against {baseline}": f"{cost - report.bills[report.ours]:z,.2f} {currency}",
         "Peak import": f"{course.peaks_kw['import']:,.1f} kW",
     }
     if course.soc:
@@ -136,7 +136,7 @@ def _peaks(course: Course) -> Table:
         at = part.local(part.start + int(part.grid_kw.argmax()) * part.step_s)
         bare_kw = part.load_kw + sum(kw for name, kw in part.device_kw.items() if name not in part.soc)
         peaks = part.peaks_kw
-        when = f"{at.day} {at:%b %H:%M}" if peaks["import"] else ""
+        when = f"{at.day} {at:%b %H:%M}" if round(peaks["import"], 1) else ""
         rows.append(
             [
                 month,

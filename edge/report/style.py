@@ -32,7 +32,7 @@ th{{color:var(--soft);font-weight:500;vertical-align:bottom}}
 td{{white-space:nowrap}}
 tr>:first-child{{min-width:6rem;padding-left:0;text-align:left;white-space:normal;overflow-wrap:anywhere}}
 .ours td{{font-weight:700}}
-figure{{margin:1.2rem 0;break-inside:avoid}}
+figure{{margin:1.2rem 0;padding-bottom:1px;break-inside:avoid}}
 figcaption{{font-weight:600}}
 .legend{{display:flex;flex-wrap:wrap;gap:0 1rem;margin:0;padding:0;list-style:none;font-size:.85rem}}
 .legend li{{overflow-wrap:anywhere}}

@@ -136,7 +136,8 @@ def _in_order(table: Table, times: Floats, values: Floats) -> Indices:
         first, second = earlier[clashes[0]], later[clashes[0]]
         raise table.fault(
             f"{iso(times[first])} is also on line {table.lines[first]}, with another value. Remove one, "
-            "choose rows with --where, or split a file of several tables; if the clock changed then, give its zone with --timezone",
+            "choose rows with --where, or split a file of several tables; if the clock changed then, "
+            "give its zone with --timezone",
             second,
         )
     if repeats.size:

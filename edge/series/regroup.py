@@ -15,7 +15,7 @@ _MOST_ROWS = 400  # its five minutes, and some totals
 def is_one_column(sample: list[Row]) -> bool:
     """What a spreadsheet makes of a CSV file whose separator is not its own."""
     alone = not any(cell.strip() for _, cells in sample for cell in cells[1:])
-    return alone and 2 * sum(bool(re.search("[,;\t|]", cells[0])) for _, cells in sample) > len(sample)
+    return alone and 2 * sum(bool(re.search(r'\d"?[,;\t|]', row[0])) for _, row in sample) > len(sample)
 
 
 def first_cells(rows: Iterator[Row]) -> str:

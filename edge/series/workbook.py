@@ -12,6 +12,7 @@ from typing import Any
 from edge.errors import InputError, describe
 from edge.series.layout import SAMPLE_ROWS, Row, find_data
 from edge.series.options import MAX_CELLS, MAX_INTERVALS, MAX_UNPACKED_BYTES
+from edge.series.regroup import is_one_column
 from edge.series.vocabulary import fold
 
 MAX_SHEETS = 100
@@ -48,7 +49,8 @@ def _sheet(book: Any, path: Path, wanted: str | None) -> Any:
     if wanted is not None:
         chosen = [sheet for sheet in sheets if fold(sheet.title) == fold(wanted)]
     else:
-        found = [find_data(list(itertools.islice(_rows(sheet, path), SAMPLE_ROWS))) for sheet in sheets]
+        samples = (list(itertools.islice(_rows(sheet, path), SAMPLE_ROWS)) for sheet in sheets)
+        found = [(0, 0) if is_one_column(sample) else find_data(sample) for sample in samples]
         # A cover sheet has a date or two.
         chosen = [
             sheet for sheet, data in zip(sheets, found, strict=True) if data and data[1] not in (1, 2, 3)
