@@ -45,9 +45,11 @@ def parse_stamps(table: Table, column: Column, order: DateOrder | None) -> Parse
     )
     dates: dict[str, int] = {"": 0}
     clocks, known = [_UNREADABLE], dict[str, int]()
-    date_of, clock_of = [], []
+    date_of, clock_of, date = [], [], ""
     for text in column.texts:
-        date, rest = spelling.split_stamp(text) or ("", "")
+        # Most stamps have the date of the one before, and a time that was seen already.
+        if not (date and text.startswith(date) and (rest := text[len(date) :]) in known):
+            date, rest = spelling.split_stamp(text) or ("", "")
         if (clock := known.get(rest)) is None:
             rest = spelling.without_second_date(rest)
             if (clock := known.get(rest)) is None:

@@ -31,6 +31,13 @@ def clean(cell: str) -> str:
     return cell[2:-1].strip() if cell.startswith('="') and cell.endswith('"') else cell.strip("'")
 
 
+def all_clean(cells: list[str]) -> list[str]:
+    joined = "\0".join(cells)
+    if joined.isascii() and "'" not in joined and "=" not in joined:
+        return list(map(str.strip, cells))
+    return list(map(clean, cells))
+
+
 def find_data(sample: list[Row]) -> tuple[int, int] | None:
     """The index of the first row of data, and how many rows of the sample bear that out."""
     rows = [[clean(cell) for cell in cells[:_STAMP_COLUMNS]] for _, cells in sample]

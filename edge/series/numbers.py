@@ -56,6 +56,17 @@ def parse_number(text: str, mark: DecimalMark) -> float | None:
     return float(f"{match[1] or match[2]}{digits}{match[4] or ''}")
 
 
+def plain_numbers(texts: list[str], mark: DecimalMark) -> list[float] | None:
+    """All at once, if each is a bare number or empty."""
+    joined = "\0".join(texts)
+    if not re.fullmatch(rf"[-0-9e\0{'.' if mark == 'point' else ','}]*", joined):
+        return None
+    try:
+        return [float(text or "nan") for text in joined.replace(",", ".").split("\0")]
+    except ValueError:
+        return None
+
+
 def proven_mark(texts: Iterable[str]) -> DecimalMark | None:
     """The decimal mark of the first number that can be read in one way only."""
     for text in texts:

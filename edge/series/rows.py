@@ -51,7 +51,7 @@ def separator_of(text: str, path: Path) -> str:
     """The one that best sets the stamps apart."""
     if match := re.match(r'"?sep=(.)', text, re.I):
         return match[1]
-    head, scores = text[:_CHUNK], {}
+    head, scores = text[:_CHUNK], dict[str, tuple[int, bool]]()
     for separator in filter(head.__contains__, f"{_SEPARATORS} "):
         if separator == " " and scores:
             break

@@ -17,7 +17,7 @@ from edge.fields import shown
 from edge.series import options as limits
 from edge.series import regroup
 from edge.series.json_rows import is_json, json_rows
-from edge.series.layout import SAMPLE_ROWS, Row, clean, find_data, heading_of
+from edge.series.layout import SAMPLE_ROWS, Row, all_clean, clean, find_data, heading_of
 from edge.series.nem12 import is_nem12, nem12_rows
 from edge.series.numbers import is_missing, is_number
 from edge.series.options import ReadOptions
@@ -226,5 +226,5 @@ def _factorised(
             limit = f"{limits.MAX_CELLS:,} cells, or {limits.MAX_DISTINCT_CELLS:,} different ones"
             raise InputError(f"{path}:{lines[-1]}: passes the limit of {limit}. Split it, or remove columns.")
     return np.array(lines), [
-        ([clean(text) for text in place], np.array(code)) for place, code in zip(places, codes, strict=True)
+        (all_clean(list(place)), np.array(code)) for place, code in zip(places, codes, strict=True)
     ]

@@ -7,7 +7,7 @@ import numpy as np
 from edge.arrays import Floats
 from edge.fields import shown
 from edge.series.choice import Quantity
-from edge.series.numbers import is_missing, parse_number, proven_mark, suffix_of
+from edge.series.numbers import is_missing, parse_number, plain_numbers, proven_mark, suffix_of
 from edge.series.options import MAX_VALUE, DecimalMark
 from edge.series.table import Column, Table
 from edge.series.units import unit_in
@@ -18,7 +18,8 @@ def values_of(table: Table, quantity: Quantity, mark: DecimalMark | None) -> Flo
     """In kW, kWh or a price per kWh; NaN where missing."""
     column = quantity.column
     mark = mark or _decimal_mark(table, column)
-    numbers = np.array([parse_number(text, mark) for text in column.texts], float)
+    plain = plain_numbers(column.texts, mark)
+    numbers = np.array(plain) if plain else np.array([parse_number(t, mark) for t in column.texts], float)
     for code in np.flatnonzero(~(np.abs(numbers) <= MAX_VALUE)).tolist():
         if not is_missing(text := column.texts[code]):
             cause = (
@@ -26,7 +27,7 @@ def values_of(table: Table, quantity: Quantity, mark: DecimalMark | None) -> Flo
             )
             problem = f"{shown(column.name)} is {shown(text)}, {cause}. Mend it, or leave it empty"
             raise table.fault(problem, np.argmax(column.codes == code))
-    values: Floats = (numbers * _factors(table, quantity))[column.codes]
+    values: Floats = (numbers * (quantity.unit.factor if plain else _factors(table, quantity)))[column.codes]
     if quantity.unit.kind != "price" and np.isnan(values).any():
         for other in table.columns:
             if len(other.texts) < 20 and (zero := np.isnan(values) & other.rows_where(is_nothing_used)).any():
