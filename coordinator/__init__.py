@@ -1,1 +1,1 @@
-"""Off the gateway: the place for code that coordinates many sites. It holds none yet."""
+"""Off the gateway: what coordinates many sites, and the papers' studies."""

@@ -1,0 +1,50 @@
+"""`edgewatt study`."""
+
+import argparse
+from dataclasses import asdict
+from pathlib import Path
+
+from coordinator.study import load_study, study_names
+from edge.cli.command import Command, add_json
+from edge.cli.output import note, print_json, print_table
+from edge.errors import InputError
+
+SYNTHETIC = "With no --data, the series are seeded and synthetic."
+
+
+def _configure(parser: argparse.ArgumentParser) -> None:
+    names = study_names()
+    parser.add_argument("name", choices=names, metavar="NAME", help=", ".join(names))
+    parser.add_argument(
+        "--data", type=Path, metavar="DIR", help="measured data; without it, synthetic series"
+    )
+    parser.add_argument("--full", action="store_true", help="run the full size in place of the quick one")
+    add_json(parser)
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    data = arguments.data
+    if data is not None and not data.is_dir():
+        raise InputError(f"--data: {data} is not a folder. Name the one that holds sites/ and prices/.")
+    found = load_study(arguments.name)(data, full=arguments.full)
+    if data is None:
+        note(SYNTHETIC)
+    if arguments.json:
+        print_json({"study": arguments.name, "synthetic": data is None, **asdict(found)})
+        return 0
+    print(found.title, end="\n\n")
+    print_table(
+        ["what", "unit", "paper", "ours"],
+        (
+            [row.what, row.unit, "" if row.paper is None else f"{row.paper:,.2f}", f"{row.ours:z,.2f}"]
+            for row in found.rows
+        ),
+        text_columns=2,
+    )
+    print("", *found.notes, sep="\n")
+    return 0
+
+
+STUDY = Command(
+    "repeat a paper's experiment, beside the paper's figures", "edgewatt study day-ahead", _configure, _run
+)
