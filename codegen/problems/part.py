@@ -44,7 +44,7 @@ def absolute_cost(name: str, amount: cp.Expression) -> Part:
     """The sum of `NAME_price * |amount|`."""
     above, below = (cp.Variable(amount.size, name=f"{name}_{side}") for side in ("above", "below"))
     cost = cp.Parameter(amount.size, name=f"{name}_price") @ (above + below)
-    return Part(amount, cost, [amount == above - below, above >= 0, below >= 0])
+    return Part(above - below, cost, [amount == above - below, above >= 0, below >= 0])
 
 
 def square_cost(name: str, amount: cp.Expression) -> Part:
@@ -54,11 +54,16 @@ def square_cost(name: str, amount: cp.Expression) -> Part:
 
 
 def soft_range(name: str, amount: cp.Expression) -> Part:
-    """Keeps `amount` from `NAME_min` to `NAME_max`, or pays `NAME_price` for each unit outside."""
+    """Keeps `amount` from `NAME_min` to `NAME_max`, or pays `NAME_price` for each unit outside.
+
+    Its power equals `amount`, in variables of its own.
+    """
     inside = cp.Variable(amount.size, name=f"{name}_inside")
     lowest, highest = (cp.Parameter(amount.size, name=f"{name}_{end}") for end in ("min", "max"))
     outside = absolute_cost(name, amount - inside)
-    return Part(amount, outside.cost, [*outside.constraints, inside >= lowest, inside <= highest])
+    return Part(
+        inside + outside.power, outside.cost, [*outside.constraints, inside >= lowest, inside <= highest]
+    )
 
 
 def _cost(variable: cp.Variable, quadratic: bool) -> cp.Expression:

@@ -1,6 +1,7 @@
 """The problem that a site's MPC solves."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import cvxpy as cp
 
@@ -16,10 +17,10 @@ from codegen.problems.reactive import reactive
 from edge.solvers.structure import SiteStructure, numbered
 
 
-def site_model(structure: SiteStructure) -> Model:
+def site_model(structure: SiteStructure, outside: Mapping[str, Part] | None = None) -> Model:
     """Least total cost, such that the load and all parts' powers sum to zero at each step.
 
-    The dual of that balance is the site's price of power.
+    The dual of that balance is the site's price of power. Parts `outside` take the place of the grid.
     """
     steps = structure.steps
     kinds = (
@@ -36,10 +37,16 @@ def site_model(structure: SiteStructure) -> Model:
         for kind, count, model in kinds
         for name in numbered(kind, count)
     }
-    parts["grid"] = grid(steps, structure.terms_of("grid"))
-    everything = [*parts.values(), *_couplings(structure, parts)]
+    parts |= outside or {"grid": grid(steps, structure.terms_of("grid"))}
+    feeders = [
+        soft_range(f"feeder{index}", sum(weight * parts[name].power for name, weight in members))
+        for index, members in enumerate(structure.feeders)
+    ]
+    everything = [*parts.values(), *feeders]
+    if inverters := [owner for owner, term in structure.terms if term == "reactive"]:
+        everything.append(reactive({name: parts[name].power for name in inverters}, steps))
 
-    balance = cp.Parameter(steps, name="load") + sum(part.power for part in parts.values()) == 0
+    balance = cp.Parameter(steps, name="load") + sum(_branches(structure, parts, feeders)) == 0
     constraints = [balance, *(constraint for part in everything for constraint in part.constraints)]
     for index, members in enumerate(structure.inverters):
         power = sum(parts[name].power for name in members)
@@ -53,12 +60,22 @@ def site_model(structure: SiteStructure) -> Model:
     return Model(problem, duals | {"price": balance})
 
 
-def _couplings(structure: SiteStructure, parts: Mapping[str, Part]) -> Iterator[Part]:
-    """Each phase of a panel keeps its members' current in range, and inverters share reactive power."""
-    for index, members in enumerate(structure.feeders):
-        yield soft_range(f"feeder{index}", sum(weight * parts[name].power for name, weight in members))
-    if inverters := [owner for owner, term in structure.terms if term == "reactive"]:
-        yield reactive({name: parts[name].power for name in inverters}, structure.steps)
+def _branches(
+    structure: SiteStructure, parts: Mapping[str, Part], feeders: Sequence[Part]
+) -> Iterator[cp.Expression]:
+    """The powers that meet at the connection.
+
+    A feeder that alone carries its members stands for them. Each is then in one row less, which spares
+    the solver a third of its work on a site with many chargers.
+    """
+    feeders_of = Counter(name for members in structure.feeders for name, _ in members)
+    direct = dict(parts)
+    for members, feeder in zip(structure.feeders, feeders, strict=True):
+        if all(feeders_of[name] == weight == 1 for name, weight in members):
+            yield feeder.power
+            for name, _ in members:
+                del direct[name]
+    yield from (part.power for part in direct.values())
 
 
 def _no_battery_to_car(structure: SiteStructure, parts: Mapping[str, Part]) -> cp.Constraint:
