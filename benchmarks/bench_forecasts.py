@@ -4,12 +4,14 @@ import argparse
 import tempfile
 from collections import Counter, defaultdict
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import yaml
 
 from benchmarks.forecast_cases import DAYS, TARIFFS, Case, measured_sites
 from edge.cli.output import note, print_table
 from edge.planning import load_policy
+from edge.series.series import iso
 from edge.site.forecasting import METHODS, Forecasting
 from edge.site.loader import load_site
 from hil.backtest import run_backtest
@@ -59,7 +61,8 @@ def main() -> None:
     pooled: dict[str, dict[str, float]] = defaultdict(dict)
     with tempfile.TemporaryDirectory() as folder:
         for name, cases in measured_sites(data):
-            note(name)
+            zone = ZoneInfo(cases[0].site["timezone"])
+            note(f"{name}: {DAYS} days from {', '.join(iso(case.start, zone)[:10] for case in cases)}")
             totals: dict[str, float] = {}
             for case in cases:
                 found = bills(case, Path(folder))
@@ -75,6 +78,8 @@ def main() -> None:
     shares = [[group, *(f"{_share(pooled[group], n):.1%}" for n in CHOICES)] for group in (*TARIFFS, "all")]
     worse = ["fortnights worse than self-consumption", *(str(losses[name]) for name in CHOICES)]
     print_table(["captured share", *CHOICES], [*shares, worse])
+    cheapest = min(METHODS, key=lambda name: pooled["all"][name])
+    print(f"\nThe lowest bills are those of {cheapest}. The default is {Forecasting().load}.")
 
 
 if __name__ == "__main__":
