@@ -76,10 +76,11 @@ class FirmwareGateway:
             return {}
         site = self._site
         battery = Reading(status.battery_kw, status.soc, status.max_charge_kw, status.max_discharge_kw)
+        shares = {} if math.isnan(status.pv_kw) else site.pv_shares
         return {
             site.meter[0]: Reading(status.grid_kw),
             **dict.fromkeys(site.batteries, battery),
-            **{name: Reading(share * status.pv_kw) for name, share in site.pv_shares.items()},
+            **{name: Reading(share * status.pv_kw) for name, share in shares.items()},
         }
 
     def _orders(self, status: Status) -> dict[str, Setpoint]:

@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Iterator
 
+from edge.control.pace import Pace
 from edge.site.schema import Site
 from edge.site.yaml_document import KeyPath
 from edge.solvers.structure import SiteStructure, model_names
@@ -58,6 +59,7 @@ def firmware_settings(site: Site) -> dict[str, int | float]:
         "SITE_CYCLE_MS": round(1000 * control.cycle),
         "SITE_CHARGE_FROM_GRID": int(site.rules.charge_from_grid),
         "SITE_EXPORT_FROM_BATTERY": int(site.rules.export_from_battery),
+        "METER_LAG_CYCLES": Pace.live(site).lag_cycles,
         "PV_CURTAILABLE": int(curtailable),
     }
     real = {

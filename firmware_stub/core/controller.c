@@ -58,12 +58,17 @@ static void cycle(controller *self) {
         self->mode = MODE_SAFE_STATE;
         self->limit = LIMIT_NONE;
         self->orders = safe_state;
+        self->load.running = false;
     } else {
-        const view now = view_of(&self->seen, &self->orders, grid_range(self));
+        const hal_readings *seen = &self->seen;
+        const range allowed = grid_range(self);
+        if (self->view.pv_lost == !isnan(seen->pv_kw)) self->load.running = false;
+        load_update(&self->load, seen->grid_kw, seen->battery_kw + least(seen->pv_kw, 0), allowed);
+        view_update(&self->view, seen, &self->orders, self->load.kw, allowed);
         const int step = step_at(self->plan.span, self->now_ms);
         self->mode = step < 0 ? MODE_SELF_CONSUMPTION : self->plan_failed ? MODE_LAST_PLAN : MODE_PLAN;
         self->cause = self->plan_failed ? CAUSE_SOLVER_FAILED : step < 0 ? CAUSE_NO_FORECAST : CAUSE_NONE;
-        self->orders = follow(&now, &self->plan, step, &self->limit);
+        self->orders = follow(&self->view, &self->plan, step, &self->limit);
     }
     hal_command(&self->orders);
 }

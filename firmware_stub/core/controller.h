@@ -3,6 +3,7 @@
 #define CONTROLLER_H
 
 #include "follower.h"
+#include "load.h"
 #include "planner.h"
 
 /* The values of both are in the register map. */
@@ -10,13 +11,15 @@ typedef enum { MODE_SAFE_STATE, MODE_SELF_CONSUMPTION, MODE_LAST_PLAN, MODE_PLAN
 typedef enum { PLANNING_NONE, PLANNING_WAITING, PLANNING_BUSY, PLANNING_DONE, PLANNING_FAILED } planning;
 
 typedef struct {
-    uint32_t ticks;          /* hal_millis() when `now_ms` was last advanced */
-    double now_ms;           /* uptime, which does not wrap */
+    uint32_t ticks; /* hal_millis() when `now_ms` was last advanced */
+    double now_ms;  /* uptime, which does not wrap */
     double cycle_due_ms, lease_ends_ms, planned_at_ms;
 
     hal_readings seen;
     trust trust;
     cause doubt; /* about `seen` */
+    load_estimate load;
+    view view;
     hal_orders orders;
     mode mode;
     cause cause;

@@ -8,8 +8,7 @@
 
 #define TIE 2e-3 /* of the larger price: the plan's own tie-breaks stay below this */
 #define SMALL_KW (1e-4 * SITE_SCALE_KW)
-/* Of PV's rating: how much hidden sun is hoped for, and how much is taken on trust so as to find it. */
-#define CLIMB 0.1
+/* Of PV's rating: the hidden sun that is taken on trust, so that it can be found at all. */
 #define TRUSTED_SUN 0.005
 #define TRUSTED_SUN_FOR_RULES 0.05
 
@@ -85,7 +84,7 @@ static double guard_kw(const view *now, double kw, limit *acted) {
 
 /* A cap is what the site would take in full sun, so it binds only when it must. */
 static double pv_cap_kw(const view *now, const aim *to, double sun_kw, double battery_kw) {
-    if (!PV_CURTAILABLE) return PV_RATED_KW;
+    if (!PV_CURTAILABLE || now->pv_lost) return PV_SAFE_CAP_KW;
     const bool may_import = SITE_CHARGE_FROM_GRID || battery_kw <= SMALL_KW;
     const double floor_kw = may_import ? to->floor_kw : least(to->floor_kw, 0);
     double cap_kw = now->load_kw + battery_kw - floor_kw;
@@ -110,9 +109,7 @@ static double lease_s(const view *now, double battery_kw) {
 
 hal_orders follow(const view *now, const plan *course, int step, limit *acted) {
     const aim to = aim_of(now, course, step);
-    /* Hidden sun counts as about twice what is seen, so that it is found in a few cycles. */
-    const double hoped_kw = least(2 * now->sun_kw + CLIMB * PV_RATED_KW, PV_RATED_KW);
-    const double sun_kw = now->hidden ? most(hoped_kw, now->sun_kw) : now->sun_kw;
+    const double sun_kw = now->sun_kw + now->hoped_kw;
     *acted = LIMIT_NONE;
     const double battery_kw = guard_kw(now, dispatch_kw(now, &to, sun_kw), acted);
     const double cap_kw = pv_cap_kw(now, &to, sun_kw, battery_kw);

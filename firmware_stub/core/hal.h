@@ -6,10 +6,12 @@
 #include <stddef.h>
 #include <stdint.h>
 
-/* Taken at one instant. A power is positive when it takes from the site, so PV's is negative. */
+/* A power is positive when it takes from the site, so PV's is negative. The meter may trail the others by
+ * its `max_lag` in the site file. If they trail the meter, control can oscillate. */
 typedef struct {
     float grid_kw; /* positive on import */
-    float battery_kw, soc, pv_kw;
+    float battery_kw, soc;
+    float pv_kw;                           /* 0 while it sleeps, and NAN while it cannot be read */
     float max_charge_kw, max_discharge_kw; /* the battery's live limits, or NAN if it reports none */
 } hal_readings;
 
@@ -34,7 +36,7 @@ int hal_serial_read(void);
 /* On RS-485, wait 3.5 characters first, and drive the line only meanwhile. */
 void hal_serial_write(const uint8_t *bytes, size_t count);
 
-/* False if any reading is missing or stale. */
+/* False if the meter's or the battery's reading is missing or stale. */
 bool hal_measure(hal_readings *readings);
 
 /* Called in every cycle, also when nothing has changed. */

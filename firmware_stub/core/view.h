@@ -23,8 +23,10 @@ typedef struct {
     double load_kw;    /* all that is not controlled */
     double sun_kw;     /* what PV gives, as a positive number */
     bool hidden;       /* its cap holds it back, so there may be more */
+    double hoped_kw;   /* how much more is tried for */
+    bool pv_lost;      /* its reading cannot be believed, so it counts as load */
     double battery_kw; /* as measured */
-    bool lagging;      /* the battery takes less than it was told to */
+    bool lagging;      /* the battery has taken less than it was told to since the export limit broke */
     double room_kws, spare_kws; /* AC energy from the SoC to its upper and its lower bound */
     range battery, grid;        /* what each may carry */
 } view;
@@ -32,12 +34,12 @@ typedef struct {
 typedef struct {
     float grid_kw;
     double devices_kw, still_since_ms;
-    double doubted_until_ms;
+    double doubted_until_ms, pv_doubted_until_ms;
 } trust;
 
-/* Judges a cycle's readings, and fills in live limits that the battery does not report. */
+/* Judges a cycle's readings. Fills in live limits that are missing, and turns doubtful PV into NAN. */
 cause trust_readings(trust *memory, hal_readings *seen, double now_ms);
 
-view view_of(const hal_readings *seen, const hal_orders *last, range grid);
+void view_update(view *now, const hal_readings *seen, const hal_orders *last, double load_kw, range grid);
 
 #endif

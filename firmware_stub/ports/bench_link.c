@@ -33,8 +33,7 @@ uint32_t hal_millis(void) { return has_spoken ? bench_millis : board_millis(); }
 
 bool hal_measure(hal_readings *readings) {
     *readings = (hal_readings){float_at(1), float_at(2), float_at(3), float_at(4), float_at(5), float_at(6)};
-    const float sum = readings->grid_kw + readings->battery_kw + readings->soc + readings->pv_kw;
-    return awaits_orders && !isnan(sum);
+    return awaits_orders && !isnan(readings->grid_kw + readings->battery_kw + readings->soc);
 }
 
 void hal_command(const hal_orders *orders) {

@@ -95,12 +95,13 @@ class _FirmwarePilot(Pilot):
             self._link.close()
 
     def _readings(self) -> Readings:
-        if self._conditions.wire_faults:
+        lost, pvs = self._conditions.wire_faults.keys(), self._plant.pvs
+        if lost - pvs.keys():
             return Readings()
         (battery,) = (each.report for each in self._plant.batteries.values())
         values = (
             *(self._plant.meter.report.kw, battery.kw, battery.soc),
-            sum(pv.report.kw or 0.0 for pv in self._plant.pvs.values()),
+            None if lost else sum(pv.report.kw or 0.0 for pv in pvs.values()),
             *(battery.max_charge_kw, battery.max_discharge_kw),
         )
         return Readings(*(math.nan if value is None else value for value in values))
