@@ -6,6 +6,7 @@ from edge.interfaces.alarms import Alarms
 from edge.interfaces.commands import Commands, DeviceEditor
 from edge.interfaces.devices import device_state, moment
 from edge.interfaces.documents import DeviceState, Flows, PlanDocument, State
+from edge.interfaces.outbox import Outbox
 from edge.interfaces.plans import plan_document
 from edge.interfaces.readings import limits_kw, load_kw, trusted_kw
 from edge.interfaces.records import Records
@@ -23,6 +24,7 @@ class ControlCentre:
         self.runtime = runtime
         self.commands = Commands(runtime, edit_device)
         self.alarms = Alarms(runtime)
+        self.outbox = Outbox(runtime, self.alarms)
         self.records = Records(runtime)
         self._ledger = Ledger(runtime)
         self._plans = 0
@@ -64,6 +66,7 @@ class ControlCentre:
     def close(self) -> None:
         del self.runtime.after_cycle[_NAME]
         self._ledger.save()
+        self.outbox.save()
         self.records.close()
 
     def _after_cycle(self) -> None:
@@ -72,6 +75,7 @@ class ControlCentre:
         if decision := self.runtime.decision:
             self._plans += decision.new_plan is not None
             self.alarms.after_cycle(decision)
+        self.outbox.after_cycle()
         self.commands.after_cycle()
         self._ledger.after_cycle(self._prices())
 

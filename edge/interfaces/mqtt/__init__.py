@@ -1,0 +1,1 @@
+"""State, plans, alarms and commands over an MQTT broker."""

@@ -1,0 +1,1 @@
+"""An OPC UA server for SCADA, in a process of its own."""
