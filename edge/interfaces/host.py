@@ -12,7 +12,13 @@ from edge.runtime.runtime import Runtime
 
 # By the site file's section that turns it on. A module is imported only then. It has
 # `async def serve(centre: ControlCentre, settings) -> None`, which runs until it is cancelled.
-INTERFACES: dict[str, str] = {}
+INTERFACES = {
+    "mqtt": "edge.interfaces.mqtt.interface",
+    "webhook": "edge.interfaces.webhook.interface",
+    "opcua": "edge.interfaces.opcua.interface",
+    "openadr": "edge.interfaces.openadr.interface",
+}
+OUTWARD = ("mqtt", "webhook", "openadr")  # these speak for the site, which a dry run must not
 
 FIRST_RETRY_S, LONGEST_RETRY_S = 1.0, 60.0
 PROVEN_S = 5.0  # one that has run this long works again
@@ -38,6 +44,8 @@ class Interfaces:
 
     def _follow_site(self) -> None:
         for section in INTERFACES:
+            if self._runtime.dry_run and section in OUTWARD:
+                continue
             settings = getattr(self._runtime.site, section)
             earlier, task = self._running.get(section, (None, None))
             if settings is not earlier:

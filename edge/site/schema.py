@@ -13,6 +13,7 @@ from edge.devices.fleet import SharedLimit
 from edge.fields import Duration, FieldError, Fraction, Name, Rating, Spec, format_duration, shown
 from edge.site.connection import Grid, Panel
 from edge.site.forecasting import Forecasting
+from edge.site.integrations import Mqtt, OpcUaServer, OpenAdr, Webhook
 from edge.site.safe_state import safe_charger_kw
 from edge.site.tariff import Tariff
 from edge.site.tiers import PriceTier
@@ -100,6 +101,10 @@ class Site(Spec):
     panels: dict[Name, Panel] = Field(default_factory=dict)
     web: Web | None = None
     tokens: dict[Name, Token] = Field(default_factory=dict)
+    mqtt: Mqtt | None = None
+    webhook: Webhook | None = None
+    opcua: OpcUaServer | None = None
+    openadr: OpenAdr | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -175,6 +180,16 @@ class Site(Spec):
             if unknown := [each for each in token.devices or () if each not in self.devices]:
                 problem = f"there is no device {unknown[0]!r}. Remove it from this list"
                 raise FieldError(problem, "tokens", name, "devices")
+        return self
+
+    @model_validator(mode="after")
+    def _integrations_fit(self) -> Self:
+        if self.opcua and not is_loopback(self.opcua.listen) and not self.tokens:
+            problem = "others could reach it, so it needs a token. First make one with `edgewatt token`"
+            raise FieldError(problem, "opcua", "listen")
+        for name in (self.mqtt and self.mqtt.devices) or ():
+            if name not in self.devices:
+                raise FieldError(f"there is no device {name!r}. Remove it from this list", "mqtt", "devices")
         return self
 
     @cached_property
