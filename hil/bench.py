@@ -1,7 +1,7 @@
 """The bench: a plant on emulated devices, a scenario's events, and a judge."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from contextlib import AsyncExitStack
 from pathlib import Path
 from typing import Self
@@ -90,11 +90,18 @@ class Bench:
     async def __aexit__(self, *_: object) -> None:
         await self._stack.aclose()
 
-    async def run(self, after_cycle: Callable[["Bench"], None] = lambda _: None) -> None:
+    async def run(
+        self,
+        after_cycle: Callable[["Bench"], None] = lambda _: None,
+        pace: Callable[[], Awaitable[object]] | None = None,
+    ) -> None:
+        """`pace` is awaited before each cycle, and holds the simulated clock meanwhile."""
         cycle_s, duration_s = self.setup.cycle_s, self.setup.scenario.duration
         if self._real_time:
             self.clock.run_in_real_time()
         for cycle in range(math.ceil(duration_s / cycle_s - 1e-9)):
+            if pace:
+                await pace()
             await self.clock.reach(cycle * cycle_s)
             self.elapsed_s = round(cycle * cycle_s, 6)
             await self._cycle(min(cycle_s, duration_s - self.elapsed_s))

@@ -8,6 +8,7 @@ import json
 import logging
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager
+from datetime import datetime
 from typing import Any
 
 from pydantic import BaseModel
@@ -24,6 +25,7 @@ from edge.interfaces.requests import (
     Assignment,
     Charging,
     DemandResponse,
+    DeviceKeys,
     Manual,
     Reserve,
     SafeState,
@@ -130,7 +132,7 @@ class Commands:
                 )
             self.standing.events = events
 
-    async def set_device(self, caller: Caller, name: str, keys: dict[str, Any] | None) -> None:
+    async def set_device(self, caller: Caller, name: str, keys: DeviceKeys | None) -> None:
         """Add or replace a device, with the keys of the site file. None removes it."""
         with self._audited(caller, "device", name, keys):
             caller.require_site("admin")
@@ -138,7 +140,7 @@ class Commands:
                 caller.require_device("admin", self._runtime.site, name)
             if self._edit_device is None:
                 raise ConflictError("A bench or a dry run changes no site file. Use `edgewatt run`.")
-            await self._edit_device(name, keys)
+            await self._edit_device(name, keys.model_dump() if keys else None)
 
     async def saved(self) -> None:
         """Wait until the commands so far are on the disk, but not for a disk that hangs."""
@@ -177,11 +179,10 @@ class Commands:
 
     @contextmanager
     def _audited(
-        self, caller: Caller, action: str, target: str | None, request: BaseModel | dict[str, Any] | None
+        self, caller: Caller, action: str, target: str | None, request: BaseModel | None
     ) -> Iterator[None]:
-        if isinstance(request, BaseModel):
-            request = request.model_dump(mode="json", exclude_none=True)
-        text = None if request is None else json.dumps(request)
+        keys = request.model_dump(exclude_none=True) if request else None
+        text = None if keys is None else json.dumps(keys, default=datetime.isoformat)
         try:
             yield
         except EdgewattError as error:

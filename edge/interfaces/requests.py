@@ -1,10 +1,19 @@
 """What a caller can ask for, as every interface takes it."""
 
+import re
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any, Self, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, Field, StrictBool, WithJsonSchema, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    StrictBool,
+    WithJsonSchema,
+    model_validator,
+)
 
 from edge.devices.charger import ChargeMode
 from edge.errors import InputError
@@ -99,6 +108,24 @@ class DemandResponse(Spec):
     @property
     def ends_at(self) -> float:
         return max(each.end for each in self.intervals).timestamp()
+
+
+class DeviceKeys(Spec):
+    """A device as the site file has it. Its link may name no file and no variable of the gateway."""
+
+    model_config = ConfigDict(extra="allow")
+
+    kind: str
+    link: dict[str, Any]
+
+    @model_validator(mode="after")
+    def _reads_no_secret(self) -> Self:
+        """Else a token could have any of the gateway's files sent, as a password, to a host of its choice."""
+        for key, value in self.link.items():
+            is_path = key == "profile" and re.search("[/.]", str(value))
+            if is_path or key.endswith(("_file", "_env", "certificate", "private_key")):
+                raise FieldError("names a file or a variable. Add this device in the site file", "link", key)
+        return self
 
 
 def parse(model: type[Model], data: Any, place: str = "the request") -> Model:

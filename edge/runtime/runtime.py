@@ -41,7 +41,9 @@ class Runtime:
         self.snapshot = Snapshot(clock.utc(), {}, clock.steady())  # of the last cycle, as is the decision
         self.decision: Decision | None = None
         self.cycles = self.missed_cycles = 0
+        self.longest_delay_s = 0.0  # the clock's owner keeps this, and counts the missed cycles
         self.after_cycle: dict[str, Callable[[], None]] = {}  # by a name for the log; none may wait
+        self.before_cycle: dict[str, Callable[[], None]] = {}
         self.clock = clock
         self.journal = journal
         self.dry_run = dry_run
@@ -76,6 +78,8 @@ class Runtime:
 
     def cycle(self) -> Decision:
         """Freeze the readings, decide, and hand the setpoints to the workers."""
+        for name, listener in list(self.before_cycle.items()):
+            self._notify(name, listener)
         time, now = self.clock.utc(), self.clock.steady()
         readings = {name: reading for name, each in self.workers.items() if (reading := each.reading(now))}
         self.snapshot = Snapshot(time, readings, now)

@@ -6,7 +6,9 @@ import logging
 import signal
 import time
 from collections.abc import Awaitable, Callable
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from edge.errors import EdgewattError, InputError, describe
 from edge.interfaces.host import Interfaces
@@ -28,6 +30,9 @@ from edge.solvers.cache import find_solver
 from edge.solvers.structure import SiteStructure
 from edge.store import Store
 
+if TYPE_CHECKING:
+    from edge.interfaces.site_file import Draft
+
 POLL_LEAD = 0.3  # of a cycle: readings are asked for this long before they are used
 LONGEST_POLL_LEAD_S = 1.0
 FIRST_POLL_S = 2.0
@@ -48,6 +53,12 @@ def load_live_site(path: Path) -> Site:
     return site
 
 
+def _device_draft(path: Path, name: str, keys: dict[str, Any] | None) -> "Draft":
+    from edge.interfaces.site_file import Draft  # few sites ever need its library
+
+    return Draft(path, "devices", name, keys, load_live_site)
+
+
 class Service:
     def __init__(self, site_path: Path, series_path: Path | None, *, dry_run: bool) -> None:
         self._site_path = site_path
@@ -58,6 +69,7 @@ class Service:
         self._systemd = Systemd()
         self._planner: ChildPlanner | None = None
         self._stop, self._reload = asyncio.Event(), asyncio.Event()
+        self._changing_site = asyncio.Lock()
 
     async def run(self, site: Site, state_folder: Path) -> None:
         """Until SIGTERM or SIGINT. A dry run keeps no state, so it can run beside a real one."""
@@ -84,7 +96,7 @@ class Service:
             await self._supervise(runtime)
 
     async def _supervise(self, runtime: Runtime) -> None:
-        interfaces = Interfaces(runtime)
+        interfaces = Interfaces(runtime, None if self._dry_run else partial(self._edit_device, runtime))
         jobs = (self._stop.wait(), self._cycle(runtime), self._reloads(runtime), self._feeds(runtime))
         tasks = [asyncio.ensure_future(job) for job in jobs]
         try:
@@ -119,6 +131,7 @@ class Service:
             runtime.poll()
             # After a stall, the polls still get their time, and missed cycles are not made up for.
             await asyncio.sleep(max(due - time.monotonic(), lead_s / 2))
+            runtime.longest_delay_s = max(runtime.longest_delay_s, time.monotonic() - due)
             missed = int(max(time.monotonic() - due, 0.0) // cycle_s)
             runtime.missed_cycles += missed
             due += missed * cycle_s
@@ -136,12 +149,32 @@ class Service:
             self._systemd.notify(READY=1)
 
     async def _reload_site(self, runtime: Runtime) -> None:
-        site = await asyncio.to_thread(load_live_site, self._site_path)
+        async with self._changing_site:
+            site = await asyncio.to_thread(load_live_site, self._site_path)
+            await self._ensure_solver(runtime, site, self._site_path)
+            await self._switch(runtime, site)
+
+    async def _edit_device(self, runtime: Runtime, name: str, keys: dict[str, Any] | None) -> None:
+        """The file changes only once the new site is checked and has its solver."""
+        async with self._changing_site:
+            draft = await asyncio.to_thread(_device_draft, self._site_path, name, keys)
+            try:
+                await self._ensure_solver(runtime, draft.site, draft.path)
+                await asyncio.to_thread(draft.commit)
+            finally:
+                draft.discard()
+            await self._switch(runtime, draft.site)
+
+    async def _ensure_solver(self, runtime: Runtime, site: Site, path: Path) -> None:
         structure = SiteStructure.of(site)
         is_new = "mpc" not in runtime.site.planning_policies or SiteStructure.of(runtime.site) != structure
         if "mpc" in site.planning_policies and is_new and find_solver(structure) is None:
             log.info("building a solver for the new site file")
-            await build_solver(site, self._site_path)
+            await build_solver(site, path)
+
+    async def _switch(self, runtime: Runtime, site: Site) -> None:
+        if self._stop.is_set():  # its devices have been let go, and must not be taken up again
+            return
         planner = self._planner_for(site)
         runtime.reconfigure(site, planner)
         self._announce(site, f"reloaded {self._site_path}")

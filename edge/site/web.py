@@ -45,7 +45,14 @@ class Web(Spec):
     hosts: Annotated[tuple[Host, ...], Field(max_length=100)] = ()  # the names by which it is reached
     certificate: Text | None = None
     private_key: Text | None = None
+    open_on_loopback: bool = True  # reading from there needs no token
     requests_per_s: Annotated[int, Field(ge=5, le=10_000, strict=True)] = 50  # from each address
+
+    @property
+    def url(self) -> str:
+        """Where the gateway itself reaches the page."""
+        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.listen, self.listen)
+        return f"http{'s' * bool(self.certificate)}://{f'[{host}]' if ':' in host else host}:{self.port}"
 
     @model_validator(mode="after")
     def _tls_is_whole(self) -> Self:

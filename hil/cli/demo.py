@@ -24,6 +24,8 @@ def _configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--site", type=Path, metavar="SITE", help="emulate this site, not the example")
     add_series(parser, required=False)
     add_start(parser, required=False)
+    parser.add_argument("--serve", action="store_true", help="keep it running, with its page, until Ctrl-C")
+    parser.add_argument("--port", type=int, help="of that page (default: the site's, or 8080)")
     add_json(parser)
 
 
@@ -34,6 +36,12 @@ def _run(arguments: argparse.Namespace) -> int:
     from hil.bench import Bench
 
     logging.basicConfig(format="%(levelname)s %(message)s")
+    if arguments.port is not None and not arguments.serve:
+        raise InputError("--port: there is no page without --serve. Add that.")
+    if arguments.serve:
+        from hil.cli.demo_server import serve
+
+        return serve(_setup(arguments), arguments)
     bench = Bench(_setup(arguments))
     fallbacks = asyncio.run(_control(bench))
     site, judge = bench.site, bench.judge
@@ -91,7 +99,8 @@ def _setup(arguments: argparse.Namespace) -> Setup:
     day_s = after_local_days(setup.site, setup.start, 1) - setup.start
     if series is None:
         note("No --series was given, so the load, sun and prices of this day are made up.")
-    note(f"{setup.site.name}: one day from {iso(setup.start, setup.site.zone)}, at a cycle of {CYCLE}.")
+    span = "on and on" if arguments.serve else "one day"
+    note(f"{setup.site.name}: {span} from {iso(setup.start, setup.site.zone)}, at a cycle of {CYCLE}.")
     return replace(setup, scenario=setup.scenario.model_copy(update={"duration": day_s}))
 
 

@@ -1,11 +1,13 @@
 import asyncio
 import contextlib
 import socket
+import threading
+import time
 from datetime import UTC, datetime
 
 import pytest
 
-from edge.interfaces.rights import Caller
+from edge.interfaces.rights import Caller, hash_of
 from edge.site.loader import load_site
 from hil.bench import Bench
 from hil.scenario import Event, Scenario
@@ -31,15 +33,10 @@ class Rig:
 
     @contextlib.asynccontextmanager
     async def running(self):
-        reach = self.bench.clock.reach
-
-        async def gated(elapsed_s):
-            await self._turns.acquire()
-            await reach(elapsed_s)
-
-        self.bench.clock.reach = gated
         async with self.bench:
-            self._run = asyncio.create_task(self.bench.run(lambda _: self._done.release()))
+            self._run = asyncio.create_task(
+                self.bench.run(lambda _: self._done.release(), self._turns.acquire)
+            )
             try:
                 await self.cycles(3)
                 yield self
@@ -75,9 +72,83 @@ class Rig:
         return datetime.fromtimestamp(self.bench.clock.utc() + ahead_s, UTC).isoformat()
 
 
+class ServedRig:
+    """A `Rig` that runs by itself on a thread, a simulated second every 50 ms, for blocking clients."""
+
+    def __init__(self, rig, port):
+        self.rig, self.url = rig, f"http://127.0.0.1:{port}"
+        self.plant = rig.plant
+        self._stop, self._turn = threading.Event(), threading.Lock()
+        self._thread = threading.Thread(target=lambda: asyncio.run(self._run()))
+        self._thread.start()
+
+    async def _run(self):
+        self._loop = asyncio.get_running_loop()
+        async with self.rig.running():
+            while not self._stop.is_set():
+                if self._turn.acquire(blocking=False):
+                    await self.rig.cycles()
+                    self._turn.release()
+                await asyncio.sleep(0.05)
+
+    def paused(self):
+        """Within it, only `step` moves the clock."""
+        return self._turn
+
+    def step(self, cycles):
+        asyncio.run_coroutine_threadsafe(self.rig.cycles(cycles), self._loop).result()
+
+    def stop(self):
+        self._stop.set()
+        self._thread.join()
+
+
+def _is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
 @pytest.fixture(scope="session")
-def rig_type():
-    return Rig
+def until():
+    """Waits until a condition holds, and returns its value."""
+
+    def wait(condition, timeout_s=90):
+        deadline = time.monotonic() + timeout_s
+        while not (value := condition()):
+            assert time.monotonic() < deadline, "the condition never held"
+            time.sleep(0.05)
+        return value
+
+    return wait
+
+
+@pytest.fixture
+def web_site(site_file, free_port):
+    """Writes an example with a page. Each token's secret is its name; `owner` has only the battery."""
+
+    def write(example, devices=None, web=None, **sections):
+        tokens = {name: {"hash": hash_of(name), "right": name} for name in ("read", "write", "admin")}
+        tokens["owner"] = {"hash": hash_of("owner"), "right": "write", "devices": ["battery"]}
+        web = {"port": free_port(), "requests_per_s": 10_000} | (web or {})
+        return site_file(example, devices, web=web, tokens=tokens, **sections), web["port"]
+
+    return write
+
+
+@pytest.fixture
+def served(web_site, tmp_path, until):
+    """Starts a `ServedRig`. `keys` change its site file."""
+    with contextlib.ExitStack() as stack:
+
+        def start(example, *events, bench_devices=None, **keys):
+            path, port = web_site(example, **keys)
+            site = ServedRig(Rig(path, tmp_path / "state", *events, devices=bench_devices), port)
+            stack.callback(site.stop)
+            site.path, site.port = path, port
+            until(lambda: _is_listening(port))
+            return site
+
+        yield start
 
 
 @pytest.fixture

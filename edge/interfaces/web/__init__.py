@@ -1,0 +1,1 @@
+"""The page and the REST API. Only a site with `web` imports this."""
