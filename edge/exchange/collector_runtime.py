@@ -1,0 +1,89 @@
+"""The runtime at the connection, for a site with agents. Its rounds run in the planner's process."""
+
+import asyncio
+import logging
+import math
+from typing import Any
+
+from edge.control import Decision
+from edge.devices import Reading, Snapshot
+from edge.exchange.ceilings import Ceilings, Flow
+from edge.exchange.protocol import FOR_GUARDING, MAX_AGENTS, MAX_KW, MAX_NAME, PULSE, Pulse, Status
+from edge.fields import shown
+from edge.messages.mqtt import MqttTransport
+from edge.runtime.runtime import Runtime
+
+MARGIN = 0.005  # of a limit
+RETRY_PATIENCES = 5  # between plans for an agent that has none, or for a breach
+
+
+class CollectorRuntime(Runtime):
+    """It keeps agents' power out of the load forecast, plans when one comes or goes, and guards them."""
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        assert self.site.admm.broker
+        self._transport = MqttTransport(self.site.admm.broker, FOR_GUARDING)
+        self._agents: dict[str, tuple[float, Status]] = {}
+        self._known: set[str] = set()
+        self._taken, self._given = Ceilings(), Ceilings()
+        self._planned_at = -math.inf
+
+    async def stop(self, *, release: bool = True) -> None:
+        self._transport.send(PULSE, Pulse(guarding=False, most_taken_kw={}, most_given_kw={}))
+        await super().stop(release=release)
+        await asyncio.to_thread(self._transport.close)
+
+    def _decide(self, snapshot: Snapshot) -> Decision:
+        now = self.clock.steady()
+        self._listen(now)
+        self.controller.outlook.agents_kw = sum(status.kw for _, status in self._agents.values())
+        self._plan_if_needed(now)
+        decision = super()._decide(snapshot)
+        if guarding := decision.mode != "safe_state":
+            self._guard(now, snapshot.time, snapshot.readings[self.site.meter[0]], decision)
+        taken_kw, given_kw = (
+            {n: min(kw, MAX_KW) for n, kw in c.kw.items()} for c in (self._taken, self._given)
+        )
+        self._transport.send(PULSE, Pulse(guarding=guarding, most_taken_kw=taken_kw, most_given_kw=given_kw))
+        self.journal.outage("the agents' broker", self._transport.fault)
+        return decision
+
+    def _listen(self, now: float) -> None:
+        """A flood of messages must not hold up the cycle."""
+        for _ in range(4 * MAX_AGENTS):
+            if (received := self._transport.receive()) is None:
+                break
+            name = received.address[1]
+            if not isinstance(received.message, Status):
+                self._agents.pop(name, None)
+            elif name in self._agents or (len(self._agents) < MAX_AGENTS and len(name) <= MAX_NAME):
+                self._agents[name] = (now, received.message)
+        oldest = now - max(self.site.control.max_age, 1.5 * self.site.control.cycle)
+        self._agents = {name: each for name, each in self._agents.items() if each[0] >= oldest}
+
+    def _plan_if_needed(self, now: float) -> None:
+        changed, self._known = self._known ^ self._agents.keys(), set(self._agents)
+        for name in sorted(changed):
+            level, what = (logging.INFO, "joined") if name in self._agents else (logging.WARNING, "left")
+            self.journal.tell(level, f"the agent {shown(name)} has {what}")
+        unplanned = any(status.planned_kw is None for _, status in self._agents.values())
+        troubled = unplanned or (self._agents and (self._taken.is_breached or self._given.is_breached))
+        if changed or (troubled and now - self._planned_at >= RETRY_PATIENCES * self.site.admm.patience):
+            self._planned_at = now
+            self.controller.schedule.ask_again()
+
+    def _guard(self, now: float, time: float, meter: Reading, decision: Decision) -> None:
+        site, plan = self.site, decision.new_plan
+        lowest_kw, highest_kw = self.controller.director.grid.range_during_kw(time, time + site.control.cycle)
+        if meter.import_limit_kw is not None and meter.import_limit_kw >= 0:
+            highest_kw = min(highest_kw, meter.import_limit_kw)
+        for ceilings, sign, limit_kw in ((self._taken, 1, highest_kw), (self._given, -1, -lowest_kw)):
+            margin_kw = MARGIN * (limit_kw if 0 < limit_kw < math.inf else site.scale_kw)
+            if plan and sign * plan.grid_kw[0] <= limit_kw + margin_kw:
+                ceilings.replanned()
+            flows = {
+                name: Flow(max(sign * status.kw, 0.0), max(sign * (status.planned_kw or 0.0), 0.0))
+                for name, (_, status) in self._agents.items()
+            }
+            ceilings.update(now, min(limit_kw - sign * (meter.kw or 0.0), MAX_KW), margin_kw, flows)
