@@ -17,7 +17,7 @@ from codegen.toolchain import Toolchain
 from edge.errors import InputError
 from edge.series.reader import read_series
 from edge.site.schema import Site
-from edge.solvers.structure import SiteStructure
+from edge.solvers.agents import needed_structures
 
 FORMAT_VERSION = 1
 CHECKSUMS = "SHA256SUMS"
@@ -47,15 +47,15 @@ def write_bundle(
             for name, data in site_files(site, site_path).items():
                 _write(staged / "site" / name, data)
             options = _add_series(site, series, staged / "site") if series else ""
-            _add_wheels(wheels, staged)
-            solver = _add_solver(site, target, staged, Path(scratch) / "solvers", progress)
+            _add_wheels(site, wheels, staged)
+            solvers = _add_solvers(site, target, staged, Path(scratch) / "solvers", progress)
             _add_scripts(site, options, staged)
             description = {
                 "format": FORMAT_VERSION,
                 "edgewatt": edge.__version__,
                 "site": site.name,
                 "machine": Toolchain.of(target).machine,
-                "solver": solver,
+                "solvers": solvers,
             }
             _write(staged / DESCRIPTION, f"{json.dumps(description, indent=2)}\n".encode())
             sums = (f"{_sha256(staged / name)}  {name}\n" for name in sorted(_files(staged)))
@@ -96,8 +96,8 @@ def _add_series(site: Site, series: Path, folder: Path) -> str:
     return f" --series {name}"
 
 
-def _add_wheels(given: Path | None, staged: Path) -> None:
-    requirements, folder = runtime_requirements(), staged / "wheels"
+def _add_wheels(site: Site, given: Path | None, staged: Path) -> None:
+    requirements, folder = runtime_requirements(site), staged / "wheels"
     _write(staged / "requirements.txt", "".join(f"{line}\n" for line in requirements).encode())
     folder.mkdir()
     write_gateway_wheel(folder, requirements)
@@ -113,13 +113,13 @@ def _add_wheels(given: Path | None, staged: Path) -> None:
         shutil.copyfile(path, folder / path.name)
 
 
-def _add_solver(site: Site, target: str, staged: Path, scratch: Path, progress: Progress) -> str | None:
-    if "mpc" not in site.planning_policies:
-        return None
-    structure = SiteStructure.of(site)
-    built = build_site_solver(structure, scratch, progress, backend="kernel", target=target, portable=True)
-    shutil.copytree(built, staged / "solvers" / built.name, ignore=shutil.ignore_patterns(SOURCE))
-    return built.name
+def _add_solvers(site: Site, target: str, staged: Path, scratch: Path, progress: Progress) -> list[str]:
+    names = []
+    for each in needed_structures(site):
+        built = build_site_solver(each, scratch, progress, backend="kernel", target=target, portable=True)
+        shutil.copytree(built, staged / "solvers" / built.name, ignore=shutil.ignore_patterns(SOURCE))
+        names.append(built.name)
+    return names
 
 
 def _add_scripts(site: Site, options: str, staged: Path) -> None:

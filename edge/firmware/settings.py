@@ -38,8 +38,11 @@ def misfits(site: Site) -> Iterator[tuple[KeyPath, str]]:
         yield ("panels",), f"the firmware does not watch panels. {elsewhere}"
     devices = {model: name for name, model in model_names(site).items()}
     for owner, term in SiteStructure.of(site).terms:
-        keys = ("devices", devices[owner]) if owner in devices else ("grid",)
-        yield keys, f"the firmware has no {term} cost. {elsewhere}"
+        if term == "order":
+            yield ("coordinator",), f"the firmware takes no coordinator's orders. {elsewhere}"
+        elif owner != "site":  # the site's other term comes with a charger, which is named above
+            keys = ("devices", devices[owner]) if owner in devices else ("grid",)
+            yield keys, f"the firmware has no {term} cost. {elsewhere}"
 
 
 def firmware_structure(site: Site) -> SiteStructure:

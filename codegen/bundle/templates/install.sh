@@ -4,9 +4,11 @@ set -eu
 umask 022
 
 FORMAT=@FORMAT@
-USAGE='usage: sh install.sh [--root DIR]
+USAGE='usage: sh install.sh [--keep-site | --replace-site] [--root DIR]
        sh install.sh --rollback [--restore-state] [--root DIR]
 
+  --keep-site       keep the site file that is installed
+  --replace-site    replace it, although it was changed on this gateway
   --rollback        go back to the release before the present one
   --restore-state   and to the state as that release left it
   --root DIR        install beneath DIR, and leave users and systemd alone
@@ -18,9 +20,10 @@ fail() {
     exit "${2:-1}"
 }
 
-root='' rollback='' restore=''
+root='' rollback='' restore='' site=''
 while [ $# -gt 0 ]; do
     case $1 in
+    --keep-site | --replace-site) site=$1 ;;
     --rollback) rollback=yes ;;
     --restore-state) restore=yes ;;
     --root)
@@ -111,6 +114,17 @@ check_bundle() {
         fail "$python is not Python 3.11 or later with pip. Run: apt install python3-pip"
 }
 
+# Tokens and devices can be changed on the gateway. An upgrade must not undo that unasked.
+check_site() {
+    if [ -z "$present" ]; then
+        [ "$site" != --keep-site ] || fail 'there is no site to keep. Leave out --keep-site.' 2
+    elif [ -z "$site" ]; then
+        live=$(cd "$home/$present" && sha256sum site/site.yaml) || live=lost
+        grep -qxF "$live" "$home/$present/SHA256SUMS" "$bundle/SHA256SUMS" ||
+            fail "$home/current/site/site.yaml was changed here. Add --keep-site or --replace-site." 2
+    fi
+}
+
 prepare_release() {
     chmod 755 "$release"
     cut -c 67- "$bundle/SHA256SUMS" | while read -r file; do
@@ -119,6 +133,9 @@ prepare_release() {
     done
     cat "$bundle/SHA256SUMS" >"$release/SHA256SUMS"
     chmod 755 "$release"/*.sh
+    if [ "$site" = --keep-site ]; then
+        cp -RP --remove-destination "$home/$present/site/." "$release/site/"
+    fi
     "$python" -m venv --without-pip "$release/venv"
     set -- "$python" -m pip --python "$release/venv/bin/python" install --quiet --disable-pip-version-check \
         --no-warn-script-location "$release"/wheels/*.whl
@@ -149,11 +166,15 @@ if [ -n "$rollback" ]; then
     saved=${restore:+$home/$target/state}
     [ -z "$saved" ] || [ -d "$saved" ] || fail "$target left no state. Leave out --restore-state."
 else
+    check_site
     release=$(mktemp -d "$home/releases/$(date -u +%Y%m%d-%H%M%S)-XXXX")
     target=releases/${release##*/} saved=''
     prepare_release
-    [ -n "$root" ] || id edgewatt >/dev/null 2>&1 ||
-        useradd --system --user-group --no-create-home --home-dir "$state" --shell /usr/sbin/nologin edgewatt
+    if [ -z "$root" ]; then
+        id edgewatt >/dev/null 2>&1 ||
+            useradd --system --user-group --no-create-home -d "$state" --shell /usr/sbin/nologin edgewatt
+        chown -Rh edgewatt: "$release/site"
+    fi
 fi
 # A dropped SSH connection must not leave the site with no controller.
 trap '' INT TERM HUP PIPE
