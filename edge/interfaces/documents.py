@@ -1,15 +1,17 @@
 """What every interface shows. Power is in kW, and positive when it is taken from the site or imported."""
 
 from datetime import datetime
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema
 
 from edge.devices.charger import ChargeMode
 from edge.interfaces.requests import Charging
 from edge.interfaces.standing import DemandEvent
 
 Severity = Literal["warning", "critical"]
+# Already text: writing thousands of datetimes in one call would hold up a cycle.
+IsoTime = Annotated[str, WithJsonSchema({"type": "string", "format": "date-time"})]
 
 
 class Shown(BaseModel):
@@ -157,7 +159,7 @@ class DeviceHistory(Shown):
 class History(Shown):
     """Intervals with no reading at all are left out."""
 
-    time: list[datetime]
+    time: list[IsoTime]
     step_s: int
     devices: dict[str, DeviceHistory]
 

@@ -14,7 +14,7 @@ from edge.interfaces.errors import ConflictError
 from edge.interfaces.rights import Caller
 from edge.runtime.runtime import Runtime
 from edge.store import read_audit, read_events
-from edge.store.reader import read_means
+from edge.store.reader import Means, read_means
 from edge.store.schema import FILE_NAME
 from edge.store.tables import KEPT_INTERVALS
 
@@ -44,8 +44,8 @@ class Records:
             )
         offset = moment(self._runtime, start).utcoffset()
         origin = -round(offset.total_seconds()) if offset and step_s > max(KEPT_INTERVALS) else 0
-        rows = await self._read(lambda folder: read_means(folder, start, end, step_s, names, origin))
-        return await asyncio.wrap_future(self._reader.submit(self._history, rows, names, step_s))
+        found = await self._read(lambda folder: read_means(folder, start, end, step_s, names, origin))
+        return await asyncio.wrap_future(self._reader.submit(self._history, found, names, step_s))
 
     def devices(self, caller: Caller, device: str | None) -> list[str]:
         site = self._runtime.site
@@ -93,17 +93,20 @@ class Records:
         except InputError as error:
             raise ConflictError(str(error)) from None
 
-    def _history(
-        self, rows: list[tuple[int, str, float | None, float | None]], names: list[str], step_s: int
-    ) -> History:
-        places = {time: place for place, time in enumerate(dict.fromkeys(row[0] for row in rows))}
-        kw: dict[str, list[float | None]] = {name: [None] * len(places) for name in names}
-        soc: dict[str, list[float | None]] = {name: [None] * len(places) for name in names}
-        for time, name, *values in rows:
-            kw[name][places[time]], soc[name][places[time]] = values
-        batteries = self._runtime.site.batteries
+    def _history(self, found: list[Means], names: list[str], step_s: int) -> History:
+        times, by_name = (
+            sorted({time for each in found for time in each.time}),
+            {each.device: each for each in found},
+        )
+
+        def spread(means: Means, values: list[float | None]) -> list[float | None]:
+            return list(map(dict(zip(means.time, values, strict=True)).get, times))
+
+        devices = {}
+        for name in names:
+            means = by_name.get(name, Means(name, [], [], []))
+            soc = spread(means, means.soc) if name in self._runtime.site.batteries else None
+            devices[name] = DeviceHistory(kw=spread(means, means.kw), soc=soc)
         return History(
-            time=[moment(self._runtime, time) for time in places],
-            step_s=step_s,
-            devices={n: DeviceHistory(kw=kw[n], soc=soc[n] if n in batteries else None) for n in names},
+            time=[moment(self._runtime, time).isoformat() for time in times], step_s=step_s, devices=devices
         )

@@ -27,6 +27,15 @@ class Sample(NamedTuple):
     readings: int  # how many gave a power
 
 
+class Means(NamedTuple):
+    """One device over the intervals that start at `time`."""
+
+    device: str
+    time: list[int]
+    kw: list[float | None]
+    soc: list[float | None]
+
+
 class StoredCommand(NamedTuple):
     time: float
     device: str
@@ -78,24 +87,25 @@ def read_history(
 
 def read_means(
     folder: Path, start: float, end: float, step_s: int, devices: Sequence[str], origin: int = 0
-) -> list[tuple[int, str, float | None, float | None]]:
-    """Start, device, mean power and mean SoC of each interval of `step_s`, counted from `origin`.
+) -> list[Means]:
+    """Over intervals of `step_s`, counted from `origin`.
 
-    SQLite does the sums, so a long period holds neither much memory nor the GIL.
+    SQLite does the sums and gives whole columns: an object for each row would hold the GIL, and wake the
+    garbage collector.
     """
     if not (fitting := [kept_s for kept_s in KEPT_INTERVALS if step_s % kept_s == 0]):
         raise InputError(f"History has no step of {step_s} s. Use a multiple of {min(KEPT_INTERVALS)}.")
     query = """
-        SELECT json_group_array(json_array(first, name, kw, soc)) FROM (
-            SELECT time - (time - ?1) % ?2 AS first, name,
+        SELECT name, json_group_array(first), json_group_array(kw), json_group_array(soc) FROM (
+            SELECT name, time - (time - ?1) % ?2 AS first,
                 round(sum(kw_sum) / sum(kw_count), 3) AS kw, round(avg(soc), 4) AS soc
             FROM intervals CROSS JOIN readings USING (step_s, serial) JOIN devices ON devices.id = device
             WHERE step_s = ?3 AND time >= ?4 AND time < ?5 AND name IN (SELECT value FROM json_each(?6))
-            GROUP BY first, name ORDER BY first, name
-        )
+            GROUP BY name, first
+        ) GROUP BY name
     """
     found = _select(folder, query, origin, step_s, max(fitting), start, end, json.dumps(list(devices)))
-    return [tuple(row) for (rows,) in found for row in json.loads(rows)]
+    return [Means(name, *map(json.loads, columns)) for name, *columns in found]
 
 
 def read_commands(

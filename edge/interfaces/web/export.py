@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+from collections.abc import Iterable, Sequence
 
 from aiohttp import web
 
@@ -11,7 +12,7 @@ from edge.interfaces.documents import History
 from edge.interfaces.web.route import Call
 
 MAX_ROWS = 200_000
-VALUES_AT_ONCE = 3000
+VALUES_AT_ONCE = 1500
 
 
 async def export_history(call: Call) -> web.StreamResponse:
@@ -39,14 +40,14 @@ async def export_history(call: Call) -> web.StreamResponse:
     return response
 
 
-def _rows(history: History, columns: list[tuple[str, str]]) -> list[list[object]]:
+def _rows(history: History, columns: list[tuple[str, str]]) -> Iterable[Sequence[object]]:
     values = [
         getattr(history.devices.get(name), unit, None) or [None] * len(history.time) for name, unit in columns
     ]
-    return [[time.isoformat(), *row] for time, *row in zip(history.time, *values, strict=True)]
+    return zip(history.time, *values, strict=True)
 
 
-def _encoded(rows: list[list[object]]) -> bytes:
+def _encoded(rows: Iterable[Sequence[object]]) -> bytes:
     csv.writer(text := io.StringIO()).writerows(rows)
     return text.getvalue().encode()
 

@@ -90,7 +90,7 @@ async def test_history_and_events_are_read_back(rig, admin):
     await site.restart("controller_stop")
     start = site.bench.setup.start
     history = await site.centre.records.history(admin, start, start + 1200, 300)
-    assert [f"{each:%H:%M}" for each in history.time] == ["19:00", "19:05", "19:10", "19:15"]
+    assert [each[11:16] for each in history.time] == ["19:00", "19:05", "19:10", "19:15"]
     assert history.devices["main"].kw[1:] == approx([20] * 3)
     texts = [each.text for each in await site.centre.records.events(admin, 100)]
     assert sum("set the manual" in text for text in texts) == 1
