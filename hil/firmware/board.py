@@ -1,14 +1,17 @@
 """A running firmware: its Modbus port as a pseudo-terminal, and the link that stands for its devices."""
 
+import ctypes
 import math
 import os
 import shutil
+import signal
 import socket
 import struct
 import subprocess
+import sys
 import tempfile
 import tty
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import NamedTuple, Self
@@ -17,6 +20,7 @@ from edge.devices.links import ModbusAddress
 from edge.errors import DeviceError
 
 PATIENCE_S = 30  # of real time, on a machine that may be busy
+_PR_SET_PDEATHSIG = 1
 _READINGS, _ORDERS = struct.Struct("<I6f"), struct.Struct("<3f")  # as in firmware_stub/ports/bench_link.h
 
 
@@ -62,6 +66,7 @@ class Board:
                     stderr=self._log,
                     pass_fds=(line, far_end.fileno()),
                     env=os.environ | {"BENCH_FD": str(far_end.fileno())},
+                    preexec_fn=_bond(),
                 )
             stack.callback(self._process.wait)
             stack.callback(self._process.kill)
@@ -96,6 +101,14 @@ class Board:
             *("-chardev", f"socket,id=bench,fd={link}"),
             *("-serial", "chardev:gateway", "-serial", "chardev:bench"),
         ]
+
+
+def _bond() -> Callable[[], object] | None:
+    """Has a child die with this process. QEMU would run on after a bench that is killed."""
+    if sys.platform != "linux":
+        return None
+    prctl = ctypes.CDLL(None).prctl
+    return lambda: prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
 
 
 def qemu_command(image: Path) -> list[str]:

@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from benchmarks.firmware_trials import play, setup_of
+from codegen.firmware.folder import make
 from edge.errors import DeviceError, SolverError
 from edge.firmware.link import FirmwareLink
 from edge.firmware.registers import CAUSES, LIMITS, MODES
@@ -93,6 +95,23 @@ async def test_it_steps_down_the_ladder(workshop, board, link):
     assert board.cycle(9000, NIGHT).battery_kw == -20
     assert await told(link) == ("self_consumption", "there is no forecast for the present")
     assert board.cycle(1000, NIGHT).battery_kw is None
+
+
+async def test_a_failed_solve_leaves_the_last_plan_and_is_tried_again(built, workshop, tmp_path):
+    flags = f"CFLAGS=-Wl,--wrap=ew_solve {Path(__file__).with_name('failing.c')}"
+    make(built("workshop")[1].parent, "posix", flags, f"PROGRAM={tmp_path / 'failing'}")
+    with Board(tmp_path / "failing") as board:
+        link = FirmwareLink(workshop, board.address)
+        board.cycle(1000, NIGHT)
+        await link.lease(60)
+        await link.plan(situation(workshop))
+        with pytest.raises(SolverError, match="its solver failed"):
+            await link.plan(situation(workshop))
+        board.cycle(10_000, NIGHT._replace(grid_kw=21))
+        assert await told(link) == ("last_plan", "the solver failed")
+        board.cycle(1000, NIGHT)
+        assert await told(link) == ("mpc", None)
+        link.close()
 
 
 async def test_a_lease_outlasts_the_wrap_of_the_boards_clock(board, link):
