@@ -134,7 +134,8 @@ def _choose(table: Table, stamps: Stamps, given: Unit | None) -> list[Column]:
         )
     is_clear = len({roles[each] for each in columns} - {None}) == len(columns)
     if len(columns) > 1 and not (is_clear and (named or told or given or _stated_unit(table))):
-        raise table.fault(f"the column to read is ambiguous. Give --column, from {table.listed(columns)}")
+        choices = table.listed(dict.fromkeys([*columns, *told]))
+        raise table.fault(f"the column to read is ambiguous. Give --column, from {choices}")
     if left := [column for column in units if column not in columns and units[column] is not OTHER]:
         table.note(f"not read: {table.listed(left)} (--column)")
     return columns

@@ -70,7 +70,8 @@ class Series:
 
     def _remedy(self, column: str) -> str:
         if column not in ("import_price", "export_price"):
-            return "Add it, or a file that holds it"
+            found = f"It has {', '.join(self.columns)}. " * bool(self.columns)
+            return f"{found}Add a file, or name one in a list of sources: `{column}: {{file: meter.csv}}`"
         if "market_price" in self.columns:
             return "To use its market price, add the fees: `tariff: {market: {}, import_price: 0.12}`"
         return "Add it or give the site a tariff"

@@ -1,4 +1,4 @@
-"""A file as named columns of text. Each different cell is kept, and later parsed, only once."""
+"""A file as named columns of text. A cell that recurs is kept, and later parsed, only once."""
 
 import itertools
 from array import array
@@ -32,12 +32,13 @@ Mask = NDArray[np.bool_]
 
 _SAMPLE = 40
 _LISTED = 20
+_TRIAL_ROWS = 10_000
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
     name: str
-    texts: list[str]  # the different cells
+    texts: list[str]  # the different cells; where nearly all differ, some may be repeated
     codes: NDArray[Any]  # for each row, its place in `texts`
     below: str = ""  # further header rows
     above: str = ""
@@ -207,24 +208,43 @@ def _checked(
         notes.append(f"{len(short)} rows lack cells, taken to be their last; the first is line {short[0]}")
 
 
+class _Cells:
+    """One column while it is read."""
+
+    def __init__(self) -> None:
+        self.codes = array("i")
+        self._unsearched: list[str] = []
+        self._places: dict[str, int] = defaultdict(itertools.count().__next__)
+
+    def __len__(self) -> int:
+        return len(self._unsearched) + len(self._places)
+
+    def add(self, texts: tuple[str, ...], *, has_room: bool) -> None:
+        """Where nearly all differ, looking for repeats takes half the time of reading, and saves little."""
+        if has_room and len(self.codes) > _TRIAL_ROWS and len(self) > 0.9 * len(self.codes):
+            self.codes.extend(range(len(self), len(self) + len(texts)))
+            self._unsearched += [*self._places, *texts]
+            self._places = defaultdict(itertools.count(len(self._unsearched)).__next__)
+        else:
+            self.codes.extend(map(self._places.__getitem__, texts))
+
+    def texts(self) -> list[str]:
+        return all_clean([*self._unsearched, *self._places])
+
+
 def _factorised(
     rows: Iterator[Row], width: int, path: Path
 ) -> tuple[NDArray[Any], list[tuple[list[str], NDArray[Any]]]]:
-    lines = array("i")
-    places: list[dict[str, int]] = [defaultdict(itertools.count().__next__) for _ in range(width)]
-    codes = [array("i") for _ in range(width)]
+    lines, columns, kept = array("i"), [_Cells() for _ in range(width)], 0
     while chunk := list(itertools.islice(rows, max(2000 // width, 1))):
         for line, cells in chunk:
             lines.append(line)
             if len(cells) != width:
                 cells[:] = (cells + [""] * width)[:width]
-        for place, code, texts in zip(
-            places, codes, zip(*(row for _, row in chunk), strict=True), strict=True
-        ):
-            code.extend(map(place.__getitem__, texts))
-        if len(lines) * width > limits.MAX_CELLS or sum(map(len, places)) > limits.MAX_DISTINCT_CELLS:
+        for column, texts in zip(columns, zip(*(row for _, row in chunk), strict=True), strict=True):
+            column.add(texts, has_room=kept < limits.MAX_DISTINCT_CELLS // 2)
+        kept = sum(map(len, columns))
+        if len(lines) * width > limits.MAX_CELLS or kept > limits.MAX_DISTINCT_CELLS:
             limit = f"{limits.MAX_CELLS:,} cells, or {limits.MAX_DISTINCT_CELLS:,} different ones"
             raise InputError(f"{path}:{lines[-1]}: passes the limit of {limit}. Split it, or remove columns.")
-    return np.array(lines), [
-        (all_clean(list(place)), np.array(code)) for place, code in zip(places, codes, strict=True)
-    ]
+    return np.array(lines), [(column.texts(), np.array(column.codes)) for column in columns]

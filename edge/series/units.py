@@ -50,6 +50,7 @@ def unit_in(label: str) -> Unit | None:
     text = fold(_GLUED.sub(" ", label[:300]))
     text = _CYRILLIC.sub(lambda m: f"{m[1].translate(_LATIN)}w{'h' * bool(m[2])}", text)
     text = _SPELT.sub(lambda m: f"{m[1] or m[2] or ''}w{'h' if m[3] or m[4] else ''}", text)
+    text = re.sub(r"(?<![a-z])([km])[- .]w(?![a-z])", r"\1w", text)
     text = _WATT_HOURS.sub(r"\1wh", text)
     # People write kW/h for power or energy, and mW for milliwatts or megawatts.
     if re.search(r"(?<![a-z])[km]?w ?/ ?h(?![a-z])", text) or re.search(r"(?<![\w/])mWh?\b", label):

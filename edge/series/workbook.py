@@ -14,7 +14,7 @@ from edge.series.layout import SAMPLE_ROWS, Row, find_data
 from edge.series.options import MAX_UNPACKED_BYTES
 from edge.series.regroup import is_one_column
 from edge.series.vocabulary import fold
-from edge.series.worksheet import Cells, attributes, elements, text_in
+from edge.series.worksheet import Cells, attributes, check_tags, elements, text_in
 
 MAX_SHEETS = 100
 MAX_PART_BYTES = 32 * 1024 * 1024  # of all but the sheets, as those parts are loaded whole
@@ -50,6 +50,10 @@ class _Book:
             for sheet in itertools.islice(_tags(book, "sheet"), MAX_SHEETS)
             if related[sheet["id"]][0] == "worksheet"
         }
+        for part in {*self._sheets.values()}:
+            if archive.getinfo(part).file_size > MAX_PART_BYTES:
+                with archive.open(part) as file:
+                    check_tags(file, path)
         is_1904 = any(each.get("date1904") in ("1", "true") for each in _tags(book, "workbookPr"))
         texts = [text_in(body) for body in elements(strings, "si")]
         self._cells = Cells(texts, _date_styles(styles), is_1904=is_1904)

@@ -10,18 +10,18 @@ from collections.abc import Iterator
 from datetime import date, timedelta
 from functools import cache, lru_cache
 from pathlib import Path
-from typing import TextIO
+from typing import IO, TextIO
 
 from edge.errors import InputError
 from edge.series.layout import Row
 from edge.series.options import MAX_CELLS, MAX_COLUMNS, MAX_INTERVALS
 from edge.series.spelling import DAY_S
 
-_CHUNK = 1 << 18
-_MAX_ROW = 1 << 22  # characters
+_CHUNK = 1 << 16
+_MAX_ROW = 1 << 19  # characters
 # A row's number; or a cell's column, its other attributes, and its value: plain, or else among further tags.
 _ROW_OR_CELL = re.compile(
-    r"""<(?:\w+:)?(?:(row)(?:[^<>]*?\sr=["'](\d+))?(?!\w)"""
+    r"""<(?:\w++:)?+(?:(row)(?:[^<>]*?\sr=["'](\d+))?(?!\w)"""
     r'|c(?: r="([A-Z]{1,3})\d*")?((?:\s[^<>]*+)?/?)>'
     r"(?:<v>([^<]*+)</v>|((?:[^<]++|<(?!/?(?:\w+:)?(?:c|row)[\s/>]))*+)))"
 )
@@ -104,6 +104,14 @@ class Cells:
         if kind == "b":
             return str(value == "1")
         return self._texts[int(value)] if kind == "s" else html.unescape(value)
+
+
+def check_tags(file: IO[bytes], path: Path) -> None:
+    """Counting is quick, so a sheet that is too large is refused before its cells are read."""
+    rows = cells = 0
+    while chunk := file.read(_CHUNK):
+        rows, cells = rows + chunk.count(b"<row"), cells + chunk.count(b"<c")
+        _check_size(path, rows, cells, 0)
 
 
 def _whole_rows(file: TextIO) -> Iterator[str]:

@@ -44,6 +44,7 @@ SAME = {
     "a total under the header": stamped("%Y-%m-%d %H:%M").replace("kWh", "kWh\nTotal,500"),
     "energy beside its peak": export("Date,Demand (kW),Usage (kWh)", lambda t, kwh: f"{t},{5 * kwh},{kwh}"),
     "kW h in two words": export("Date,Energy (kW h)", lambda t, kwh: f"{t},{kwh}"),
+    "k W in two words": export("Date,Load k W", lambda t, kwh: f"{t},{4 * kwh}"),
     "a data frame's index": export("kWh\n,time,value", lambda t, kwh: f"{TIMES.index(t)},{t},{kwh}"),
     "a minus in brackets": export(
         "Date,kWh", lambda t, kwh: f"{t},{kwh + 1:.3f}" if t.minute % 30 else f"{t},({1 - kwh:.3f})"

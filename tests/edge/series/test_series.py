@@ -149,3 +149,11 @@ def test_any_slip_gives_a_series_or_a_place_in_the_file(read, at, removed, added
     else:
         assert series.step_s >= 1
         assert not any(np.isinf(values).any() for values in series.columns.values())
+
+
+def test_a_long_file_keeps_each_value_in_its_row_whether_or_not_repeats_are_looked_for(read, monkeypatch):
+    monkeypatch.setattr("edge.series.table._TRIAL_ROWS", 500)
+    monkeypatch.setattr("edge.series.options.MAX_DISTINCT_CELLS", 9000)
+    values = [n % 1000 / 8 for n in range(4000)]
+    series = read("time,load_kw\n" + "".join(f"{iso(NOON + 900 * n)},{kw}\n" for n, kw in enumerate(values)))
+    assert series.columns["load_kw"].tolist() == values

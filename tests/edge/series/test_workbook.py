@@ -99,7 +99,7 @@ def test_of_two_sheets_with_a_series_one_must_be_chosen():
         (changed(PLAIN, lambda _: "", ".rels"), "it holds no document"),
         (changed(PLAIN, lambda xml: xml.replace('"XFD5"', '"XFD5"><v>1</v></c><c')), "1,500 columns"),
         (changed(PLAIN, lambda xml: xml.replace('<row r="5"', '<row r="2000001"')), "2,000,000 rows"),
-        (changed(PLAIN, lambda _: "<row><c>" + " " * (5 << 20)), "a row has no end"),
+        (changed(PLAIN, lambda _: "<row><c>" + " " * (1 << 20)), "a row has no end"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
