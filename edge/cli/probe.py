@@ -69,7 +69,7 @@ def _power(probed: Probed) -> str:
     reading = probed.readings[-1]
     if reading is None or reading.kw is None:
         return "no answer" if reading is None else "unknown"
-    return "asleep" if reading.asleep else f"{reading.kw:.3f}"
+    return "asleep" if reading.asleep else f"{reading.kw:z.3f}"
 
 
 def _row(site: Site, name: str, probed: Probed | None) -> list[str]:

@@ -53,7 +53,7 @@ def _run(arguments: argparse.Namespace) -> int:
 
 
 def _row(device: Found) -> list[str]:
-    power = "asleep" if device.asleep else "unknown" if device.kw is None else f"{device.kw:.3f}"
+    power = "asleep" if device.asleep else "unknown" if device.kw is None else f"{device.kw:z.3f}"
     name = f"{device.manufacturer} {device.model}{' ?' * device.guessed}"
     models = " ".join(map(str, device.sunspec_models))
     return [str(device.unit), name, ", ".join(device.kinds) or "unknown", models, power]

@@ -48,7 +48,7 @@ def validate(document: Document, schema: type[Model]) -> Model:
         raise InputError(f"{document.path}:1: holds no settings. Write `key: value` lines.")
     errors = []
     try:
-        model = schema.model_validate(document.data)
+        model = schema.model_validate(document.data, context={"folder": document.path.parent})
         # A limit whose value was forgotten must not read as no limit.
         if not document.blanks:
             return model

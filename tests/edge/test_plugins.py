@@ -182,11 +182,11 @@ async def test_the_installed_example_lets_edgewatt_run_control_a_battery(clean_p
         hour = time.time() // 3600 * 3600
         rows = [f"{iso(hour + 3600 * n)},{100 + n}\n" for n in range(30)]
         (tmp_path / "prices.csv").write_text("time,EUR/MWh\n" + "".join(rows))
-        tariff = {"market": {}, "feed": {"file": str(tmp_path / "prices.csv")}}
+        tariff = {"market": {}, "feed": {"file": "prices.csv"}}
         control = {"cycle": "100ms", "dwell": "0s"}
         site = site_file(tmp_path, *links, policy="cheap_hours", tariff=tariff, control=control)
         command = (clean_python[0], "-m", "edge", "run", site, "--state-dir", tmp_path / "state")
-        process = await asyncio.create_subprocess_exec(*command, cwd=tmp_path)
+        process = await asyncio.create_subprocess_exec(*command, cwd=clean_python[1])
         try:
             async with asyncio.timeout(90):
                 while store.kw != approx(5, abs=0.2):

@@ -3,6 +3,7 @@
 import asyncio
 import getpass
 import json
+import re
 import subprocess
 
 import pytest
@@ -187,7 +188,8 @@ async def test_fault_20_both_ends_come_back_after_a_broker_restart(protocol, rep
         assert rig.plant.devices["battery"].orders_taken == 1
 
 
-async def test_tls_and_a_login(tool, certificates, tmp_path, monkeypatch):
+async def test_tls_and_a_login_that_reaches_no_log(tool, certificates, tmp_path, monkeypatch, caplog):
+    caplog.set_level("DEBUG")
     (server, server_key), (client, client_key) = certificates["server"], certificates["client"]
     with reserve("127.0.0.1", 0) as reservation:
         bench = Bench(tool, reservation.getsockname()[1])
@@ -221,8 +223,9 @@ async def test_tls_and_a_login(tool, certificates, tmp_path, monkeypatch):
             ({"ca_file": str(tmp_path / "absent")}, "is not usable"),
         ):
             await bench.adapter.close()
-            with pytest.raises(DeviceError, match=cause):
+            with pytest.raises(DeviceError, match=cause) as refusal:
                 await bench.create(**link | change).connect()
+            assert not re.search("sesame|barley|PRIVATE KEY", f"{refusal.value}{caplog.text}")
     finally:
         await bench.adapter.close()
         broker.terminate()

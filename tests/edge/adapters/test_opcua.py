@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+import re
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -127,7 +128,8 @@ async def test_a_wrong_link_is_named(plc, link, cause):
         await plc.connect(**link)
 
 
-async def test_encryption_and_a_login_with_only_the_known_server(plc, certificates, monkeypatch):
+async def test_encryption_and_a_login_with_only_the_known_server(plc, certificates, monkeypatch, caplog):
+    caplog.set_level("DEBUG")
     await plc.offer(PowerKw=1.0, ClockS=0.0)
     monkeypatch.setenv("PLC_PASSWORD", "sesame")
     certificate, key = certificates["client"]
@@ -138,3 +140,7 @@ async def test_encryption_and_a_login_with_only_the_known_server(plc, certificat
         await plc.connect(**link, server_certificate=certificates["stranger"][0], timeout="500ms")
     with pytest.raises(DeviceError, match=r"server_certificate: .* is not a certificate"):
         await plc.connect(**link, server_certificate=key)
+    monkeypatch.setenv("PLC_PASSWORD", "barley")
+    with pytest.raises(DeviceError, match="BadUserAccessDenied") as refusal:
+        await plc.connect(**link, server_certificate=certificates["server"][0])
+    assert not re.search("sesame|barley|PRIVATE KEY", f"{refusal.value}{caplog.text}")

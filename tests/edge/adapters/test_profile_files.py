@@ -98,11 +98,11 @@ def test_a_profile_gives_a_link_its_defaults_and_the_site_file_wins(tmp_path):
     assert Site.model_validate({"name": "x", "devices": {"main": meter}}).meter[1].link.unit == 200
 
 
-def test_a_path_starts_at_the_site_file_s_folder_where_that_is_given(tmp_path):
+def test_a_path_starts_at_the_site_file_s_folder(tmp_path):
     (tmp_path / "mine.yaml").write_text(text_of("eastron_sdm630"))
     meter = {"kind": "meter", "link": {"protocol": "modbus", "profile": "mine.yaml", "host": "127.0.0.1"}}
-    site = Site.model_validate({"name": "x", "devices": {"main": meter}}, context={"folder": tmp_path})
-    assert site.meter[1].link.profile == str(tmp_path / "mine.yaml")
+    (tmp_path / "site.yaml").write_text(json.dumps({"name": "x", "devices": {"main": meter}}))
+    assert load_site(tmp_path / "site.yaml").meter[1].link.profile == str(tmp_path / "mine.yaml")
 
 
 @pytest.mark.parametrize(
