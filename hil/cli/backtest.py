@@ -184,8 +184,10 @@ def _sweep_rows(document: Document) -> list[list[str]]:
 
 
 def _remarks(site: Site, document: Document) -> Iterator[str]:
-    if document["captured_share"] is not None and site.policy == "mpc":
+    if document["captured_share"] is not None and site.policy in ("mpc", "admm"):
         yield f"It captured {document['captured_share']:z.0%} of what foresight gains over self-consumption."
+        if any(soc < site.batteries[name].soc_initial - 0.05 for name, soc in document["final_soc"].items()):
+            yield "A battery ended emptier than it began, which perfect foresight may not."
     for name, soc in document["final_soc"].items():
         initial = site.batteries[name].soc_initial
         yield f"{name} went from {initial:.0%} to {soc:z.0%}, in {document['cycles'][name]:.1f} cycles."
