@@ -6,6 +6,7 @@ A command takes effect in the next cycle. A refusal is an `InputError` that name
 import asyncio
 import json
 import logging
+import re
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager
 from datetime import datetime
@@ -159,8 +160,14 @@ class Commands:
             )
         if refusal is None:
             what = action.replace("_", " ") + (f" of {shown(target)}" if target else "")
-            done = f"set the {what}: {request[:200]}" if request else f"cleared the {what}"
-            journal.tell(logging.INFO, f"{caller.name} ({caller.via}) {done}")
+            # Any reader sees the log, so addresses and a device's link stay in the audit trail.
+            values = (
+                "" if action == "device" else re.sub(r'[][{}"]|intervals|:(?= )', "", request or "")[:200]
+            )
+            done = (
+                f"set the {what}: {values.strip()}".removesuffix(": ") if request else f"cleared the {what}"
+            )
+            journal.tell(logging.INFO, f"{caller.name} {done}")
 
     def after_cycle(self) -> None:
         if self.standing.prune(self._runtime):

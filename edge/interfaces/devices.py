@@ -94,6 +94,9 @@ def _car(runtime: Runtime, name: str) -> Car | None:
 
 
 def _why(runtime: Runtime, name: str, setpoint: Setpoint) -> str:
+    pv = runtime.site.pvs.get(name)
+    if pv and setpoint.kw == -pv.rated_kw and setpoint.reason.startswith("capped"):
+        return "not curtailed"
     parts = [setpoint.reason]
     if setpoint.limit:
         parts.append(f"limited by the {setpoint.limit}")

@@ -20,7 +20,7 @@ from edge.errors import InputError
 from edge.fields import FieldError, Fraction, Kw, Kwh, Name, Price, SignedKw, Spec, shown
 from edge.series.series import parse_time
 from edge.site.validation import validate
-from edge.site.yaml_document import Document
+from edge.site.yaml_document import MAX_DEPTH, Document
 
 LONGEST_MANUAL_S = 86400
 MAX_INTERVALS = 2000  # of all demand-response events together
@@ -128,12 +128,22 @@ class DeviceKeys(Spec):
         return self
 
 
+def _depth(data: Any) -> int:
+    depth, level = 0, [data]
+    while level := [each for each in level if isinstance(each, dict | list)]:
+        depth += 1
+        level = [inner for each in level for inner in (each.values() if isinstance(each, dict) else each)]
+    return depth
+
+
 def parse(model: type[Model], data: Any, place: str = "the request") -> Model:
     """`InputError` names the key, cause and remedy of each fault."""
     if not isinstance(data, dict):
         raise InputError(
             f"{place}: is not an object. Send one with the keys {', '.join(model.model_fields)}."
         )
+    if _depth(data) > MAX_DEPTH:
+        raise InputError(f"{place}: is nested deeper than the limit of {MAX_DEPTH}. Flatten it.")
     try:
         return validate(Document(Path(place), data, {}), model)
     except InputError as error:

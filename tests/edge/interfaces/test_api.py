@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import csv
 import io
+import json
 import os
 import re
 from urllib.parse import quote
@@ -19,6 +20,7 @@ from schemathesis.specs.openapi.checks import (
     status_code_conformance,
 )
 
+from edge.interfaces import commands
 from edge.interfaces.web.routes import ROUTES
 
 ODD_NAME = '=<b>"a/{b}" ü'
@@ -32,7 +34,8 @@ def ask(site, method, path, token=None, **keys):
     return requests.request(method, url, headers=headers | keys.pop("headers", {}), timeout=60, **keys)
 
 
-def test_each_route_with_no_token_and_with_each_right(served, until):
+def test_each_route_with_no_token_and_with_each_right(served, until, monkeypatch):
+    monkeypatch.setattr(commands, "SAVE_WAIT_S", 0)
     site = served("family")
     until(lambda: ask(site, "GET", "plan").ok)
     interval = {"start": site.rig.time(600), "end": site.rig.time(3600), "import_limit_kw": 9}
@@ -110,11 +113,13 @@ def test_bad_values_are_named_and_audited(served):
     link = {"protocol": "mqtt", "password_file": "secret"}
     answer = ask(site, "PUT", "devices/new", "admin", json={"kind": "pv", "link": link})
     assert "link.password_file: names a file" in answer.json()["error"]
+    deep = {"kind": "pv", "link": {"protocol": json.loads("[" * 400 + "]" * 400)}}
+    assert "nested" in ask(site, "PUT", "devices/new", "admin", json=deep).json()["error"]
     ask(site, "PUT", "devices/battery/manual", "write", json={"kw": 2})
     site.rig.centre.runtime.journal.store.flush()
     done, *refused = ask(site, "GET", "audit", "admin").json()
     assert (done["caller"], done["via"], done["refusal"]) == ("write", "web 127.0.0.1", None)
-    assert len(refused) == 9 and all(each["refusal"] for each in refused)
+    assert len(refused) == 10 and all(each["refusal"] for each in refused)
 
 
 def test_an_odd_name_stays_itself_in_paths_csv_and_metrics(served, until):

@@ -43,11 +43,11 @@ function figures({ currency, savings, import_price, export_price }) {
   const price = ["Import price", fixed(import_price, 3), `${currency}/kWh`, `export earns ${fixed(export_price, 3)}`];
   if (!savings) return [price];
   const { today, month, total, since, stored_kwh } = savings;
-  const stored = `${fixed(Math.abs(stored_kwh), 1)} kWh ${stored_kwh < 0 ? "less" : "more"} is stored`;
+  const stored = `${fixed(Math.abs(stored_kwh), 1)} kWh ${stored_kwh < 0 ? "less" : "more"} stored`;
   return [
     price,
-    ["Bill today", fixed(today.cost, 2), currency, `self-consumption: ${fixed(today.self_consumption_cost, 2)}`],
-    ["Saved today", fixed(today.saved, 2), currency, Math.abs(stored_kwh) < 0.1 ? "against self-consumption" : `and ${stored}`],
+    ["Bill today", fixed(today.cost, 2), currency, `${fixed(today.self_consumption_cost, 2)} if self-consuming`],
+    ["Saved today", fixed(today.saved, 2), currency, Math.abs(stored_kwh) < 0.1 ? "against self-consumption" : stored],
     ["Saved this month", fixed(month.saved, 2), currency, since ? `${fixed(total.saved, 2)} since ${date(since)}` : ""],
   ];
 }
