@@ -3,7 +3,7 @@
 import re
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
 _SECONDS = {"ms": 0.001, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 _DURATION_PART = r"(\d+(?:\.\d+)?)\s*(ms|s|min|h|d)\s*"
@@ -75,9 +75,15 @@ def _not_percent(value: float) -> float:
     return value
 
 
+def beside_its_file(path: str, info: ValidationInfo) -> str:
+    """A relative path starts at the file that names it."""
+    folder = (info.context or {}).get("folder")
+    return str((folder / path).absolute()) if folder else path
+
+
 def _printable(value: str) -> str:
     # Joiners are invisible, but Persian, Indic scripts and emoji are spelt with them.
-    letters = value.replace("\u200c", "").replace("\u200d", "")
+    letters = value.replace("\u200c", "").replace("\u200d", "").replace("\u00a0", " ")
     if not letters.strip() or not letters.isprintable():
         raise ValueError(f"{shown(value)} is empty or holds control characters. Use printable text")
     return value

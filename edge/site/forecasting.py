@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from edge.devices.links import MqttLink, Text
-from edge.fields import Duration, FieldError, Name, Spec, shown
+from edge.fields import Duration, FieldError, Name, Spec, beside_its_file, shown
 
 METHODS = ("adaptive", "persistence", "baseline", "arima")
 PLUGIN = "plugin:"
@@ -42,7 +42,7 @@ Method = Annotated[Name, AfterValidator(_method)]
 class Source(Spec):
     """Where an outside forecast comes from."""
 
-    file: Text | None = None
+    file: Annotated[Text, AfterValidator(beside_its_file)] | None = None
     url: Annotated[Text, AfterValidator(_http_url)] | None = None
     mqtt: MqttLink | None = None
     token_env: Text | None = None  # the variable that holds the URL's bearer token

@@ -9,11 +9,11 @@ from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from edge.arrays import Floats
 from edge.devices.links import MqttLink, Text
-from edge.fields import Duration, FieldError, Fraction, Price, Spec, TimeOfDay
+from edge.fields import Duration, FieldError, Fraction, Price, Spec, TimeOfDay, beside_its_file
 from edge.series.keys import ReadingKeys
 
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
@@ -40,11 +40,6 @@ def _web_address(url: str) -> str:
     ):
         raise ValueError("is not a web address. Write https://HOST/PATH, with %20 for a space")
     return url
-
-
-def _beside_the_site_file(file: str, info: ValidationInfo) -> str:
-    folder = (info.context or {}).get("folder")
-    return str((folder / file).absolute()) if folder else file
 
 
 Factor = Annotated[float, Field(ge=0, le=100, strict=True)]
@@ -86,7 +81,7 @@ class Market(Spec):
 class Feed(ReadingKeys):
     """Where a live site gets its prices."""
 
-    file: Annotated[Text, AfterValidator(_beside_the_site_file)] | None = None
+    file: Annotated[Text, AfterValidator(beside_its_file)] | None = None
     url: Annotated[Text, AfterValidator(_web_address)] | None = None
     link: MqttLink | None = None
     token_env: Text | None = None
