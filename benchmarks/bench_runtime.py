@@ -5,6 +5,7 @@ import contextlib
 import gc
 import logging
 import re
+import signal
 import subprocess
 import sys
 import tempfile
@@ -16,7 +17,7 @@ from typing import Any
 import psutil
 import yaml
 
-from benchmarks.measured import SITES
+from benchmarks.measured import SITES, memory_mb
 from edge.planning import load_policy
 from edge.site.loader import load_site
 from hil.bench import Bench
@@ -83,10 +84,12 @@ def three_devices() -> None:
     site = yaml.safe_load((SITES / "workshop.yaml").read_text()) | {"tariff": TARIFF}
     with running(site) as (_, process, _):
         time.sleep(70)  # past the store's first batch
-        memory = [each.memory_full_info() for each in (process, *process.children())]
-        pss, rss = ([getattr(each, kind) / 1e6 for each in memory] for kind in ("pss", "rss"))
-    print(f"3 Modbus devices: {sum(pss):.1f} MB PSS ({pss[0]:.1f} runtime, {sum(pss[1:]):.1f} planner)")
-    print(f"  the two resident sizes add up to {sum(rss):.1f} MB")
+        print(
+            "3 Modbus devices: {:.1f} MB PSS, {:.1f} MB if alone on the machine".format(*memory_mb(process))
+        )
+        process.send_signal(signal.SIGHUP)
+        time.sleep(10)
+        print("  after a reload: {:.1f} MB PSS, {:.1f} MB if alone".format(*memory_mb(process)))
 
 
 async def thirty_days(folder: Path) -> None:

@@ -22,17 +22,19 @@ def _configure(parser: argparse.ArgumentParser) -> None:
 
 
 def _run(arguments: argparse.Namespace) -> int:
-    import asyncio
-
     from edge.runtime.service import Service, load_live_site
 
     site = load_live_site(arguments.site)
+    if site.is_agent:
+        from edge.exchange.agent_runtime import prepare_agent
+
+        prepare_agent(site, arguments.site, dry_run=arguments.dry_run)
     # The journal of systemd adds the time itself.
     stamp = "" if "JOURNAL_STREAM" in os.environ else "%(asctime)s "
     logging.basicConfig(format=f"{stamp}%(levelname)s %(message)s", datefmt="%Y-%m-%d %H:%M:%S")
     logging.getLogger("edgewatt").setLevel(logging.DEBUG if arguments.verbose else logging.INFO)
     service = Service(arguments.site, arguments.series, dry_run=arguments.dry_run)
-    asyncio.run(service.run(site, arguments.state_dir or _default_state_folder(site.name)))
+    service.run(site, arguments.state_dir or _default_state_folder(site.name))
     return 0
 
 

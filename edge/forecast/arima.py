@@ -48,7 +48,7 @@ class Arima:
         return paths if self._subject.kind == "load" else paths.clip(0, None)
 
     def _paths(
-        self, past_kw: Floats, start: float, steps: int, random: np.random.Generator | None, count: int
+        self, past_kw: Floats, start: float, steps: int, random: "np.random.Generator | None", count: int
     ) -> Floats:
         block, period = self._block, self._period
         days = without_gaps(self._subject, past_kw, start).reshape(-1, period, block).mean(axis=2)

@@ -1,21 +1,17 @@
 """Plans in a supervised child process, so that a hang or a crash in C leaves the guard running."""
 
 import asyncio
-import contextlib
-import pickle
-import sys
 import time
 from pathlib import Path
-from typing import Any
 
 from edge.errors import SolverError, describe
 from edge.policies import Plan, Situation
 from edge.runtime.backoff import Backoff
-from edge.runtime.frames import HEADER, frame
+from edge.runtime.planner_process import PlannerProcess
 from edge.runtime.solver_builder import build_solver
 from edge.site.schema import Site
+from edge.solvers.agents import needed_structures
 from edge.solvers.cache import find_solver
-from edge.solvers.structure import SiteStructure
 
 START_DEADLINE_S = 60.0
 FIRST_REBUILD_S, LONGEST_REBUILD_S = 60.0, 3600.0
@@ -24,10 +20,14 @@ FIRST_REBUILD_S, LONGEST_REBUILD_S = 60.0, 3600.0
 class ChildPlanner:
     """A child that fails is replaced at the next request. A missing or damaged solver is built again."""
 
-    def __init__(self, site: Site, site_path: Path) -> None:
+    def __init__(
+        self, site: Site, site_path: Path, *, collects: bool = False, spare: PlannerProcess | None = None
+    ) -> None:
+        self._spare = spare  # a process that is yet to be told its site
+        self._collects = collects  # the child calls the agents on the site's broker
         self._site = site
         self._site_path = site_path
-        self._child: asyncio.subprocess.Process | None = None
+        self._child: PlannerProcess | None = None
         self._request: asyncio.Task[Plan | str] | None = None
         self._build: asyncio.Task[None] | None = None
         self._builds = Backoff(FIRST_REBUILD_S, LONGEST_REBUILD_S)
@@ -48,6 +48,8 @@ class ChildPlanner:
                 task.cancel()
             await asyncio.wait(tasks)
         await self._kill()
+        if self._spare:
+            await self._spare.kill()
 
     async def _answer(self, situation: Situation, unclaimed: asyncio.Task[Plan | str] | None) -> Plan | str:
         if unclaimed:
@@ -55,10 +57,10 @@ class ChildPlanner:
         deadline_s = self._site.control.solve_deadline
         try:
             child = self._child or await self._start()
-            answer: Plan | str = await asyncio.wait_for(_exchange(child, situation), deadline_s)
+            answer: Plan | str = await asyncio.wait_for(child.exchange(situation), deadline_s)
         except TimeoutError:
             problem = f"the planner gave no answer within {deadline_s:g} s"
-        except (asyncio.IncompleteReadError, ConnectionError):
+        except ConnectionError:
             problem = "the planner's process died"
         except Exception as error:
             problem = describe(error)
@@ -67,19 +69,15 @@ class ChildPlanner:
         await self._kill()
         return problem
 
-    async def _start(self) -> asyncio.subprocess.Process:
-        needs_solver = "mpc" in self._site.planning_policies
-        folder = find_solver(SiteStructure.of(self._site)) if needs_solver else None
-        if needs_solver and folder is None:
+    async def _start(self) -> PlannerProcess:
+        folders = {each: find_solver(each) for each in needed_structures(self._site)}
+        if None in folders.values():
             raise SolverError(self._rebuild("the solver is missing"))
-        self._child = child = await asyncio.create_subprocess_exec(
-            *(sys.executable, "-P", "-m", "edge.runtime.planner_child"),
-            stdin=asyncio.subprocess.PIPE,
-            stdout=asyncio.subprocess.PIPE,
-            start_new_session=True,  # Ctrl-C is for the runtime
-        )
-        if refusal := await asyncio.wait_for(_exchange(child, (self._site, folder)), START_DEADLINE_S):
-            raise SolverError(self._rebuild(refusal) if needs_solver else refusal)
+        self._child = child = self._spare or PlannerProcess.spawned()
+        self._spare = None
+        orders = (self._site, folders, self._collects)
+        if refusal := await asyncio.wait_for(child.exchange(orders), START_DEADLINE_S):
+            raise SolverError(self._rebuild(refusal) if folders else refusal)
         return child
 
     def _rebuild(self, cause: str) -> str:
@@ -98,14 +96,4 @@ class ChildPlanner:
     async def _kill(self) -> None:
         if child := self._child:
             self._child = None
-            with contextlib.suppress(ProcessLookupError):
-                child.kill()
-            await child.wait()
-
-
-async def _exchange(child: asyncio.subprocess.Process, message: object) -> Any:
-    assert child.stdin and child.stdout
-    child.stdin.write(frame(message))
-    await child.stdin.drain()
-    (size,) = HEADER.unpack(await child.stdout.readexactly(HEADER.size))
-    return pickle.loads(await child.stdout.readexactly(size))
+            await child.kill()

@@ -12,8 +12,6 @@ from edge.fields import format_duration
 from edge.forecast.outside import OutsideForecast
 from edge.runtime.clock import Clock
 from edge.runtime.forecast_document import MAX_BYTES, parse_forecast, require_powers, too_large
-from edge.runtime.forecast_http import fetch
-from edge.series.reader import read_series
 from edge.series.series import iso
 from edge.site.forecasting import Source
 from edge.textfile import read_text
@@ -57,6 +55,8 @@ class Watcher:
 
     async def run(self) -> None:
         """Until it is cancelled."""
+        from edge.runtime.forecast_http import fetch  # only a site that needs it pays its memory
+
         source = self._source
         while True:
             wait_s = FILE_CHECK_S if source.file else source.every
@@ -79,6 +79,8 @@ class Watcher:
         self._version, self._failure = data, None
 
     def _read(self, path: Path) -> None:
+        from edge.series.reader import read_series  # only a site that needs it pays its memory
+
         try:
             status = path.stat()
         except OSError as error:

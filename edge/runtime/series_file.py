@@ -4,7 +4,6 @@ import asyncio
 from datetime import tzinfo
 from pathlib import Path
 
-from edge.series.reader import read_series
 from edge.series.series import Series
 
 
@@ -18,6 +17,8 @@ class SeriesFile:
         return await asyncio.to_thread(self._read_if_changed, zone)
 
     def _read_if_changed(self, zone: tzinfo) -> Series | None:
+        from edge.series.reader import read_series  # only a site that needs it pays its memory
+
         try:
             status = self.path.stat()
             version = (status.st_ino, status.st_mtime_ns, status.st_size)

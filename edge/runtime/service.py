@@ -16,18 +16,20 @@ from edge.runtime.child_planner import ChildPlanner
 from edge.runtime.clock import SystemClock
 from edge.runtime.forecast_feed import feed_forecasts
 from edge.runtime.journal import Journal, log
+from edge.runtime.planner_process import PlannerProcess
 from edge.runtime.price_feed import feed_prices
 from edge.runtime.runtime import Runtime
 from edge.runtime.series_file import SeriesFile
 from edge.runtime.solver_builder import build_solver
 from edge.runtime.systemd import Systemd
 from edge.series.series import Series
+from edge.site.admm import AGENT_METER
 from edge.site.advice import site_warnings
 from edge.site.schema import Site
 from edge.site.validation import validate
 from edge.site.yaml_document import read_yaml
+from edge.solvers.agents import needed_structures
 from edge.solvers.cache import find_solver
-from edge.solvers.structure import SiteStructure
 from edge.store import Store
 
 if TYPE_CHECKING:
@@ -47,7 +49,7 @@ def load_live_site(path: Path) -> Site:
     if faults := [
         f"{path}:{document.line_of(('devices', name))}: devices.{name}: has no link. {remedy}."
         for name, device in site.devices.items()
-        if device.link is None
+        if device.link is None and not (site.is_agent and name == AGENT_METER)
     ]:
         raise InputError("\n".join(faults))
     return site
@@ -71,8 +73,12 @@ class Service:
         self._stop, self._reload = asyncio.Event(), asyncio.Event()
         self._changing_site = asyncio.Lock()
 
-    async def run(self, site: Site, state_folder: Path) -> None:
+    def run(self, site: Site, state_folder: Path) -> None:
         """Until SIGTERM or SIGINT. A dry run keeps no state, so it can run beside a real one."""
+        self._planner = self._planner_for(site, first=True)
+        asyncio.run(self._run(site, state_folder))
+
+    async def _run(self, site: Site, state_folder: Path) -> None:
         loop = asyncio.get_running_loop()
         for number in (signal.SIGTERM, signal.SIGINT):
             loop.add_signal_handler(number, self._stop.set)
@@ -89,8 +95,7 @@ class Service:
                 stack.callback(self._journal.store.close)
             where = "dry run: nothing is written" if self._dry_run else f"state in {state_folder}"
             self._announce(site, f"started {site.name} ({where})")
-            self._planner = self._planner_for(site)
-            runtime = Runtime(
+            runtime = self._runtime_class(site)(
                 site, self._planner, self._clock, self._journal, series=series, dry_run=self._dry_run
             )
             await self._supervise(runtime)
@@ -166,9 +171,9 @@ class Service:
             await self._switch(runtime, draft.site)
 
     async def _ensure_solver(self, runtime: Runtime, site: Site, path: Path) -> None:
-        structure = SiteStructure.of(site)
-        is_new = "mpc" not in runtime.site.planning_policies or SiteStructure.of(runtime.site) != structure
-        if "mpc" in site.planning_policies and is_new and find_solver(structure) is None:
+        if (site.admm.broker, site.admm.agent) != (runtime.site.admm.broker, runtime.site.admm.agent):
+            raise InputError(f"{path}: admm: its broker and agent are read only at the start. Restart.")
+        if not all(map(find_solver, set(needed_structures(site)) - set(needed_structures(runtime.site)))):
             log.info("building a solver for the new site file")
             await build_solver(site, path)
 
@@ -220,8 +225,22 @@ class Service:
             except EdgewattError as error:
                 self._journal.tell(logging.WARNING, f"the old prices stay in use: {error}")
 
-    def _planner_for(self, site: Site) -> ChildPlanner | None:
-        return ChildPlanner(site, self._site_path) if site.planning_policies else None
+    def _planner_for(self, site: Site, *, first: bool = False) -> ChildPlanner | None:
+        if site.is_agent or not site.planning_policies:
+            return None
+        collects, spare = (
+            bool(site.admm.broker) and not self._dry_run,
+            PlannerProcess.forked() if first else None,
+        )
+        return ChildPlanner(site, self._site_path, collects=collects, spare=spare)
+
+    def _runtime_class(self, site: Site) -> type[Runtime]:
+        if not site.admm.broker or self._dry_run:
+            return Runtime
+        from edge.exchange.agent_runtime import AgentRuntime
+        from edge.exchange.collector_runtime import CollectorRuntime
+
+        return AgentRuntime if site.is_agent else CollectorRuntime
 
     def _announce(self, site: Site, text: str) -> None:
         self._journal.tell(logging.INFO, text)
