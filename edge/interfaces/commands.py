@@ -159,7 +159,7 @@ class Commands:
                 AuditRecord(time, caller.name, caller.via, action, target, request, refusal)
             )
         if refusal is None:
-            what = action.replace("_", " ") + (f" of {shown(target)}" if target else "")
+            what = action.replace("_", " ") + (f" ({shown(target)})" if target else "")
             # Any reader sees the log, so addresses and a device's link stay in the audit trail.
             values = (
                 "" if action == "device" else re.sub(r'[][{}"]|intervals|:(?= )', "", request or "")[:200]
