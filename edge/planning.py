@@ -1,6 +1,8 @@
 """What planning a site takes: its policies on their solver, and a situation read from a series."""
 
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import cast
 
@@ -11,28 +13,47 @@ from edge.control.briefing import grid_ranges_kw
 from edge.control.director import Directed
 from edge.control.peak import PeakKeeper
 from edge.devices import CurtailableLoad, DeferrableLoad, ThermostaticLoad
-from edge.errors import SolverError, describe
+from edge.errors import InputError, SolverError, describe
+from edge.exchange.participant import ProximalSolver
+from edge.exchange.solver import Others
 from edge.policies import BatteryState, Mpc, Policy, SelfConsumption, Situation
+from edge.policies.admm import Admm
+from edge.policies.local import Local
 from edge.policies.needs import Need, Room
 from edge.series.series import Series
 from edge.site.local_time import daily_windows
 from edge.site.prices import true_prices
 from edge.site.schema import POLICIES, POLICY_PLUGINS, Site
+from edge.solvers.agents import AgentStructure, needed_structures
 from edge.solvers.cache import ensure_solver
+from edge.solvers.closed_form import ClosedForm
 from edge.solvers.generated import GeneratedSolver
 from edge.solvers.structure import SiteStructure
 
 
 def load_policy(site: Site, site_path: str | Path) -> Policy:
-    """The site's policies as one. A solver that it lacks is built first, from the file at `site_path`."""
-    needs_solver = "mpc" in site.planning_policies
-    return policy_on(site, ensure_solver(SiteStructure.of(site), Path(site_path)) if needs_solver else None)
+    """The site's policies as one. A solver that it lacks is built first, from the file at `site_path`.
+
+    It never calls the agents on the site's broker, for they would act on the plan.
+    """
+    if site.is_agent:
+        raise InputError(f"{site_path}: an agent cannot plan alone. Run it with `edgewatt agent`.")
+    return policy_on(site, {each: ensure_solver(each, Path(site_path)) for each in needed_structures(site)})
 
 
-def policy_on(site: Site, solver_folder: Path | None) -> Policy:
+def proximal_solver(folders: Mapping[SiteStructure, Path], structure: AgentStructure) -> ProximalSolver:
+    return ClosedForm(structure) if structure.has_closed_form else GeneratedSolver(folders[structure])
+
+
+def policy_on(
+    site: Site, folders: Mapping[SiteStructure, Path] | None, others: Others | None = None
+) -> Policy:
     policies: dict[str, Policy] = {"self_consumption": SelfConsumption()}
-    if solver_folder:
-        policies["mpc"] = Mpc(GeneratedSolver(solver_folder))
+    if folders and (whole := SiteStructure.of(site)) in folders:
+        mpc = Mpc(GeneratedSolver(folders[whole]))
+        policies["mpc"] = Local(mpc) if site.coordinator else mpc
+    if folders is not None and "admm" in site.planning_policies:
+        policies["admm"] = Admm(partial(proximal_solver, folders), time.perf_counter, others)
     if "price_tiers" in site.planning_policies:
         from edge.policies.price_tiers import PriceTiers
 

@@ -48,7 +48,7 @@ def battery(name: str, steps: int, terms: Collection[str] = ()) -> Part:
     ]
     cost = charge.cost + discharge.cost + shortfall.cost
     cost += vector("outside_price") @ outside - scalar("final_worth") * energy[-1]
-    part = Part(charge.power - discharge.power, cost, constraints, {f"{name}_worth": balance})
+    part = Part(charge.power - discharge.power, cost, constraints, {f"{name}_worth": balance}, energy)
     return part.plus(*_stress(name, part.power, energy, terms))
 
 

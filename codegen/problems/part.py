@@ -11,6 +11,7 @@ class Part:
     cost: cp.Expression
     constraints: list[cp.Constraint]
     duals: dict[str, cp.Constraint] = field(default_factory=dict)
+    energy: cp.Expression | float = 0.0  # what it stores, at each step's end
 
     def plus(self, *terms: "Part") -> "Part":
         """The same power, under the costs and constraints of `terms` as well."""

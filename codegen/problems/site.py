@@ -11,6 +11,7 @@ from codegen.problems.generator import generator
 from codegen.problems.grid import grid
 from codegen.problems.loads import curtailable, room
 from codegen.problems.need import need
+from codegen.problems.order import order
 from codegen.problems.part import Part, soft_range
 from codegen.problems.pv import pv
 from codegen.problems.reactive import reactive
@@ -45,6 +46,8 @@ def site_model(structure: SiteStructure, outside: Mapping[str, Part] | None = No
     everything = [*parts.values(), *feeders]
     if inverters := [owner for owner, term in structure.terms if term == "reactive"]:
         everything.append(reactive({name: parts[name].power for name in inverters}, steps))
+    if "order" in structure.terms_of("site"):
+        everything.append(order(-parts["grid"].power, [parts[name] for name in structure.battery_names]))
 
     balance = cp.Parameter(steps, name="load") + sum(_branches(structure, parts, feeders)) == 0
     constraints = [balance, *(constraint for part in everything for constraint in part.constraints)]

@@ -169,6 +169,7 @@ class Controller:
             self.director.manual_kw,
             self.director.directions,
             self.flexibility.occasion(view),
+            self.director.orders.in_force(view.time),
         )
         return self.schedule.update(view, step_start, now, occasion)
 
@@ -183,6 +184,8 @@ class Controller:
             flexible = self.flexibility.setpoints(view, self.schedule.plan, sun_kw)
             flexible = self._steadiness.within_budget(flexible, now)
             view = self.flexibility.as_load(view, flexible)
+        if not view.islanded:
+            view.hold = self.director.orders.hold(view.time, now, self.schedule.plan)
         wanted = follow(view, aim, self.director.manual_kw)
         if self._plans and not self.director.manual_kw.keys() & wanted.keys():
             wanted = dict(self._glimpse.adjust(view, aim, wanted, now))
@@ -220,6 +223,15 @@ class Controller:
             if site.grid.smoothing.damping_cost
             else None,
         )
+        if site.coordinator:
+            situation = self.director.orders.brief(site, situation)
+            if (
+                site.coordinator.scenarios
+                and situation.order
+                and situation.order.scheme in ("slack", "shared")
+            ):
+                surprises_kw = self.outlook.surprises_kw(view, situation.start, site.coordinator.scenarios)
+                situation = replace(situation, surprises_kw=surprises_kw)
         return directed(cautious(site, situation), view, self.director, fixed_kw)
 
     def _earlier_grid_kw(self, time: float, steps: int) -> Any:

@@ -9,12 +9,14 @@ import numpy as np
 
 from edge.arrays import Floats
 from edge.control.directions import Directions
+from edge.control.orders import Orders
 from edge.devices.charger import ChargeMode
 from edge.errors import InputError, SolverError
 from edge.policies import Plan, Policy, Situation
 from edge.site.schema import Site
 
 MANUAL = "manual"
+_LAST_TURNS = {"self_consumption": 1, "mpc": 2, "admm": 3}
 
 Value = TypeVar("Value")
 
@@ -24,6 +26,7 @@ class Director:
         self._site = site
         self._assigned: dict[str, tuple[str, float, float]] = {}
         self._now = -math.inf
+        self.orders = Orders()
         self.direct(Directions())
 
     @property
@@ -52,6 +55,8 @@ class Director:
             if self._site.devices.get(name) == earlier._site.devices[name]
             and each[0] in (MANUAL, *self.policies)
         }
+        if self._site.coordinator:
+            self.orders = earlier.orders
         self.direct(earlier.directions)
 
     def until(self, name: str) -> float:
@@ -102,7 +107,7 @@ class DirectedSituation(Situation):
 
 
 class Directed:
-    """Runs each policy on its own devices, `mpc` last. To each, the devices already planned are load."""
+    """Runs each policy on its own devices, `mpc` and `admm` last. To each, those already planned are load."""
 
     def __init__(self, policies: Mapping[str, Policy]) -> None:
         self._policies = policies
@@ -115,9 +120,8 @@ class Directed:
         steps = len(situation.load_kw)
         manual = [name for name, owner in owners.items() if owner == MANUAL and name not in site.pvs]
         fixed_kw = {name: np.full(steps, site.powered[name].manual_kw or 0.0) for name in manual} | fixed_kw
-        turns = sorted(
-            {*owners.values()} - {MANUAL}, key=lambda name: (name == "mpc", name == "self_consumption", name)
-        )
+        used = {*owners.values(), *(["admm"] if site.admm.broker else [])} - {MANUAL}
+        turns = sorted(used, key=lambda name: (_LAST_TURNS.get(name, 0), name))
         if missing := [name for name in turns if name not in self._policies]:
             raise SolverError(f"the policy {missing[0]!r} could not be loaded")
         if len(turns) == 1 and not fixed_kw:
@@ -127,7 +131,11 @@ class Directed:
         for turn in turns:
             mine = {name for name, owner in owners.items() if owner == turn} - fixed_kw.keys()
             others_kw = [kw for name, kw in whole.device_kw.items() if name not in site.pvs]
-            part = self._policies[turn].plan(site, _share(situation, mine, sum(others_kw, situation.load_kw)))
+            share = _share(situation, mine, sum(others_kw, situation.load_kw))
+            part = self._policies[turn].plan(site, share)
+            if turn == "admm":  # what its agents agreed to is load too
+                load_kw = situation.load_kw + (part.situation.load_kw - share.load_kw)
+                whole = replace(whole, situation=replace(situation, load_kw=load_kw))
             whole.device_kw.update(_only(part.device_kw, mine | site.pvs.keys()))
             for column in ("soc", "worth", "device_kvar", "temperature_c"):
                 getattr(whole, column).update(_only(getattr(part, column), mine))

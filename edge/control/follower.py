@@ -130,6 +130,11 @@ def _dispatch(view: View, fleet: Fleet, aim: Aim) -> None:
         if view.reserve_kwh:
             _keep_reserve(view, fleet)
         fleet.lower_grid_to(view.peak_kw, offers)
+    if hold := view.hold:
+        if hold.battery_kw is not None:
+            fleet.shift(fleet.batteries, hold.battery_kw - sum(fleet.kw[name] for name in fleet.batteries))
+        fleet.lift_grid_to(hold.lowest_kw - hold.curtailed_kw, fleet.batteries)
+        fleet.lower_grid_to(hold.highest_kw, fleet.batteries)
     fleet.lift_grid_to(_curtail_to_kw(view, aim), fleet.pvs)
 
 
@@ -177,7 +182,10 @@ def _break_even_kw(view: View, fleet: Fleet, aim: Aim, value: float, short: bool
 
 
 def _curtail_to_kw(view: View, aim: Aim) -> float:
-    return min(max(aim.curtail_to_kw, view.range_kw[0]), view.range_kw[1], view.peak_kw)
+    kw = aim.curtail_to_kw
+    if view.hold:
+        kw = min(max(kw, view.hold.lowest_kw), view.hold.highest_kw)
+    return min(max(kw, view.range_kw[0]), view.range_kw[1], view.peak_kw)
 
 
 def _curtailable_kw(fleet: Fleet) -> float:
@@ -211,6 +219,10 @@ def _caps(view: View, aim: Aim, now: Fleet, dispatched: Callable[[bool], Fleet])
 def _reason(view: View, aim: Aim, name: str, kw: float) -> str:
     small_kw = SMALL * view.site.scale_kw
     doing = "charging" if kw > small_kw else "discharging" if kw < -small_kw else "holding"
+    if view.hold and view.hold.is_binding:
+        return (
+            f"{doing}: {'it follows a grid signal' if view.hold.is_signal else 'as the coordinator orders'}"
+        )
     if aim.offers is None or view.islanded:
         return f"{doing}: {'it carries the island' if view.islanded else 'self-consumption'}"
     if name not in aim.offers:

@@ -99,9 +99,12 @@ class Observer:
     def _limits(self, time: float, meter: Reading) -> View:
         grid, scale_kw = self._director.grid, self._site.scale_kw
         lowest_kw, highest_kw = grid.range_kw
+        ahead_s = self._pace.cycle_s + (0.0 if self._pace.exact else EARLY_S)
         if grid.limits:
-            ahead_s = self._pace.cycle_s + (0.0 if self._pace.exact else EARLY_S)
             lowest_kw, highest_kw = grid.range_during_kw(time, time + ahead_s)
+        if self._site.coordinator:
+            ordered_kw = self._director.orders.limits_kw(self._site, time, time + ahead_s)
+            lowest_kw, highest_kw = max(lowest_kw, ordered_kw[0]), min(highest_kw, ordered_kw[1])
         dimmed_kw = meter.import_limit_kw if (meter.import_limit_kw or 0.0) >= 0 else None
         if meter.islanded:
             lowest_kw = highest_kw = 0.0

@@ -30,6 +30,7 @@ DAYLIGHT_DAYS = 3  # of a series, to find dawn and dusk
 class Outlook:
     def __init__(self, site: Site, cycle_s: float) -> None:
         self.sun_kw: dict[str, float] = {}  # what each PV inverter or turbine could give now
+        self.agents_kw = 0.0  # the part of the measured load that agents plan for themselves
         self.outside: Sequence[OutsideForecast] = ()  # in order of preference
         self._site = site
         self._step_s = step_s = site.horizon.step
@@ -47,7 +48,8 @@ class Outlook:
         self._ratings_kw = {name: each.rated_kw for name, each in (site.batteries | site.pvs).items()}
         # The hedge is a battery's. It would make a car or a load put off what it must do anyway.
         stores_only = bool(site.batteries) and site.powered.keys() == self._ratings_kw.keys()
-        self._hedges = site.forecast.hedge and site.policy == "mpc" and stores_only
+        optimises = site.policy in ("mpc", "admm") and not site.admm.broker
+        self._hedges = site.forecast.hedge and optimises and stores_only
         self._prices: tuple[Floats, Floats] | None = None
         self._step_start = 0.0
         self._sums: dict[Learner, tuple[float, int]] = {}
@@ -91,7 +93,7 @@ class Outlook:
         trusted = view.devices
         unseen_kw = sum(kw for name, kw in self._ratings_kw.items() if name not in trusted)
         if unseen_kw <= UNSEEN_POWER * self._site.scale_kw:
-            self._add(self._load, view.load_kw)
+            self._add(self._load, view.load_kw - self.agents_kw)
         self.sun_kw = {}
         for name, pv in view.pvs.items():
             self.sun_kw[name] = pv.available_kw
@@ -104,7 +106,7 @@ class Outlook:
     def situation(self, view: View, step_start: float, prices: tuple[Floats, Floats]) -> Situation:
         """After the first step its load and prices may be hedged. A plan is shown `at_true_prices`."""
         site, steps = self._site, self._site.horizon.steps
-        load_kw = self._forecast(self._load, view, step_start, view.load_kw, "load_kw")
+        load_kw = self._forecast(self._load, view, step_start, view.load_kw - self.agents_kw, "load_kw")
         pv_kw = {
             name: self._forecast(pv, view, step_start, self.sun_kw[name], site.pvs[name].column, name)
             if name in view.pvs
@@ -124,6 +126,20 @@ class Outlook:
             {name: battery.state for name, battery in view.batteries.items()},
             elapsed_s=min(view.time - step_start, 0.99 * self._step_s),
         )
+
+    def surprises_kw(self, view: View, step_start: float, count: int) -> Floats:
+        """Scenarios of load less sun, each less their mean."""
+        steps = self._site.horizon.steps
+        net_kw = self._load.scenarios(step_start, steps, view.load_kw, count)
+        for name, kw in self.sun_kw.items():
+            net_kw -= self._pvs[name].scenarios(step_start, steps, kw, count)
+        return np.asarray(net_kw - net_kw.mean(axis=0))
+
+    def hourly_kw(self, end: float, hours: int) -> tuple[Floats, Floats]:
+        """The load, and all that PV and wind had available, in the hours before `end`."""
+        step_start = self._step_start or end
+        load_kw, *pvs_kw = (each.hourly_kw(step_start, end, hours) for each in self._learners)
+        return load_kw, sum(pvs_kw, np.zeros(hours))
 
     def at_true_prices(self, plan: Plan) -> Plan:
         """The plan for the last situation, as it is to be shown and billed."""

@@ -54,7 +54,8 @@ class Steadiness:
             last = self.last.get(name)
             if last is None or last.kw is None or setpoint.kw is None:
                 continue
-            if name in view.batteries and self._turns_too_soon(name, setpoint.kw, now):
+            is_signal = view.hold is not None and view.hold.is_signal
+            if name in view.batteries and not is_signal and self._turns_too_soon(name, setpoint.kw, now):
                 setpoint = calmed[name] = Setpoint(0.0, "holding: too soon to turn")
             if not self.may_write(name, now):
                 calmed[name] = Setpoint(last.kw, "unchanged: its budget of writes is spent")

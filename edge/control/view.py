@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 from edge.control.circuits import Circuit
+from edge.control.orders import Hold
 from edge.devices import Reading
 from edge.devices.fleet import BatteryRange, Fleet, PvRange
 from edge.policies import BatteryState
@@ -68,6 +69,7 @@ class View:
     peak_kw: float = math.inf  # more import than this sets a new peak
     reserve_kwh: float = 0.0  # what the batteries keep to defend it
     cars_kw: float = 0.0  # the chargers' part of the load, once they are folded into it
+    hold: Hold | None = None  # what the feeder's coordinator asks for
 
     @property
     def devices(self) -> dict[str, DeviceView]:

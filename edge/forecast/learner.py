@@ -11,6 +11,8 @@ from edge.forecast.adaptive import Adaptive
 from edge.forecast.guess import without_gaps
 from edge.forecast.history import History
 from edge.forecast.interface import Forecaster, ForecasterFactory, Subject
+from edge.forecast.scenarios import Scenarios
+from edge.series.series import Series
 
 LARGEST_KW = 1e9
 
@@ -28,6 +30,7 @@ class Learner:
         self._factory = factory
         self._forecaster: Forecaster | None = None
         self._stand_in = Adaptive(self.subject)
+        self._scenarios: Scenarios | None = None
 
     def learn(self, start: float, kw: float) -> None:
         """Take the mean power of the step that began at `start`."""
@@ -61,6 +64,16 @@ class Learner:
             forecast = np.minimum(np.maximum(forecast, 0.0), max(self.subject.rated_kw, now_kw))
         forecast[0] = now_kw
         return forecast
+
+    def scenarios(self, start: float, steps: int, now_kw: float, count: int) -> Floats:
+        self._scenarios = self._scenarios or Scenarios(self.subject)
+        return self._scenarios.draw(self._history.followed_by(start, np.array([now_kw])), start, steps, count)
+
+    def hourly_kw(self, step_start: float, end: float, hours: int) -> Floats:
+        """The means of the hours before `end`, as known in the step that began at `step_start`."""
+        kw, step_s = self._history.followed_by(step_start, np.array([np.nan])), self.subject.step_s
+        past = Series(step_start - (len(kw) - 1) * step_s, step_s, {"kw": kw})
+        return past.sample("kw", end - 3600 * hours, 3600, hours)
 
     def usual_kw(self, time: float) -> float:
         """The mean of the last week at that time of day."""

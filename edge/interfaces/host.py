@@ -13,12 +13,14 @@ from edge.runtime.runtime import Runtime
 # By the site file's section that turns it on. A module is imported only then. It has
 # `async def serve(centre: ControlCentre, settings) -> None`, which runs until it is cancelled.
 INTERFACES = {
+    "web": "edge.interfaces.web.server",
+    "coordinator": "edge.interfaces.feeder",
     "mqtt": "edge.interfaces.mqtt.interface",
     "webhook": "edge.interfaces.webhook.interface",
     "opcua": "edge.interfaces.opcua.interface",
     "openadr": "edge.interfaces.openadr.interface",
 }
-OUTWARD = ("mqtt", "webhook", "openadr")  # these speak for the site, which a dry run must not
+OUTWARD = ("coordinator", "mqtt", "webhook", "openadr")  # these speak for the site, which a dry run must not
 
 FIRST_RETRY_S, LONGEST_RETRY_S = 1.0, 60.0
 PROVEN_S = 5.0  # one that has run this long works again

@@ -9,6 +9,7 @@ from edge.arrays import Floats
 from edge.devices import CurtailableLoad, ThermostaticLoad
 from edge.policies.need_windows import windows
 from edge.policies.needs import Need, Peak, Room
+from edge.policies.order import Order
 from edge.site.schema import Site
 
 
@@ -46,6 +47,8 @@ class Situation:
     peak: Peak | None = None
     load_kvar: Floats | None = None
     earlier_grid_kw: Floats | None = None  # what the last plan had for these steps
+    order: Order | None = None  # the feeder coordinator's, on these steps
+    surprises_kw: Floats | None = None  # scenarios of load less sun, one a row, each less their mean
 
     def final_soc(self, battery: str) -> float | None:
         own = self.batteries[battery].soc_final if battery in self.batteries else None

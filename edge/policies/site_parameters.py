@@ -11,6 +11,7 @@ from edge.policies.battery_allowance import BatteryAllowance
 from edge.policies.connection_parameters import feeder_values, peak_values, smoothing_values
 from edge.policies.flexible import Flexible, FlexibleParameters, temperatures_c
 from edge.policies.leftover import leftover_worth
+from edge.policies.order_parameters import order_values
 from edge.policies.penalties import SOC_PENALTY, Penalties
 from edge.policies.plan import BatteryState, Plan, Situation
 from edge.policies.scale import Scale, Values
@@ -245,6 +246,8 @@ class SiteParameters:
             self.values |= peak_values(site, situation, scale)
         if any(vars(site.grid.smoothing).values()):
             self.values |= smoothing_values(site.grid.smoothing, situation, scale)
+        if site.coordinator:
+            self.values |= order_values(site, situation, scale, self.penalties)
         if site.panels:
             self.values |= feeder_values(site, scale, self.penalties.panel, self._fixed_kw)
 

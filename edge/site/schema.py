@@ -11,7 +11,9 @@ from pydantic import Field, field_validator, model_validator
 from edge.devices import Battery, Charger, Device, FlexibleLoad, Generator, Load, Meter, PoweredDevice, Pv
 from edge.devices.fleet import SharedLimit
 from edge.fields import Duration, FieldError, Fraction, Name, Rating, Spec, format_duration, shown
+from edge.site.admm import AdmmSettings, check_exchange, with_agent_defaults
 from edge.site.connection import Grid, Panel
+from edge.site.coordination import Coordination
 from edge.site.forecasting import Forecasting
 from edge.site.integrations import Mqtt, OpcUaServer, OpenAdr, Webhook
 from edge.site.safe_state import safe_charger_kw
@@ -24,7 +26,7 @@ MAX_STEPS = 2016
 MAX_DEVICES = 500
 DAY_S = 86400
 
-POLICIES = ("mpc", "self_consumption", "price_tiers")
+POLICIES = ("mpc", "self_consumption", "price_tiers", "admm")
 POLICY_PLUGINS = "edgewatt.policies"
 
 
@@ -94,11 +96,13 @@ class Site(Spec):
     tariff: Tariff | None = None
     policy: Name = "mpc"
     price_tiers: Annotated[tuple[PriceTier, ...], Field(max_length=20)] = ()
+    admm: AdmmSettings = Field(default_factory=AdmmSettings)
     forecast: Forecasting = Field(default_factory=Forecasting)
     control: Control = Field(default_factory=Control)
     devices: Annotated[dict[Name, Device], Field(max_length=MAX_DEVICES)]
     inverters: dict[Name, Inverter] = Field(default_factory=dict)
     panels: dict[Name, Panel] = Field(default_factory=dict)
+    coordinator: Coordination | None = None
     web: Web | None = None
     tokens: dict[Name, Token] = Field(default_factory=dict)
     mqtt: Mqtt | None = None
@@ -116,7 +120,7 @@ class Site(Spec):
             remedy = "Upgrade edgewatt" if newer else f"Write {FORMAT_VERSION}"
             problem = f"this release reads version {FORMAT_VERSION}, not {shown(version)}. {remedy}"
             raise FieldError(problem, "version")
-        return data
+        return with_agent_defaults(data)
 
     @field_validator("timezone")
     @classmethod
@@ -159,6 +163,7 @@ class Site(Spec):
             if device.policy not in (None, "manual"):
                 _check_policy(device.policy, "devices", name, "policy")
         _check_policy(self.policy, "policy")
+        check_exchange(self)
         if "price_tiers" in self.planning_policies and not self.price_tiers:
             raise FieldError(
                 "the policy price_tiers has no tiers. Add `price_tiers: [{above: 0.3, share: 0.5}]`",
@@ -191,6 +196,10 @@ class Site(Spec):
             if name not in self.devices:
                 raise FieldError(f"there is no device {name!r}. Remove it from this list", "mqtt", "devices")
         return self
+
+    @property
+    def is_agent(self) -> bool:
+        return self.admm.agent is not None
 
     @cached_property
     def zone(self) -> ZoneInfo:
@@ -256,7 +265,8 @@ class Site(Spec):
         """Caps on curtailable PV that keep the export limit with no load and no controller."""
         curtailable = {name: pv.rated_kw for name, pv in self.pvs.items() if pv.curtailable}
         fixed_kw = sum(pv.rated_kw for pv in self.pvs.values() if not pv.curtailable)
-        room_kw = max(-self.grid.range_kw[0] - fixed_kw, 0.0)
+        default_kw = self.coordinator.default_export_kw if self.coordinator else math.inf
+        room_kw = max(min(-self.grid.range_kw[0], default_kw) - fixed_kw, 0.0)
         return {name: kw * min(room_kw / sum(curtailable.values()), 1.0) for name, kw in curtailable.items()}
 
     @cached_property
@@ -264,7 +274,10 @@ class Site(Spec):
         """For each device that takes orders, its cap with no controller; None is its own mode."""
         safe_kw: dict[str, float | None] = dict.fromkeys((*self.batteries, *self.loads, *self.generators))
         safe_kw |= {name: -kw for name, kw in self.safe_pv_caps_kw.items()}
-        return safe_kw | safe_charger_kw(self.chargers, self.grid, self.panels)
+        grid = self.grid
+        if self.coordinator:
+            grid = grid.replace(import_limit_kw=min(grid.range_kw[1], self.coordinator.default_import_kw))
+        return safe_kw | safe_charger_kw(self.chargers, grid, self.panels)
 
     def replace(self, **changes: object) -> "Site":
         """A copy with some sections changed. `model_copy` would carry the cached properties along."""

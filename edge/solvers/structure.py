@@ -153,4 +153,5 @@ def _terms(site: Site, names: dict[str, str]) -> Iterator[tuple[str, str, object
     for term in ("range", "slope", "curvature", "damping"):
         yield "grid", term, getattr(site.grid.smoothing, f"{term}_cost")
     yield "grid", "peak", site.grid.demand_charge_per_kw
+    yield "site", "order", site.coordinator
     yield "site", "no_battery_to_car", bars_battery_from_cars(site)
