@@ -1,7 +1,7 @@
 """The branch-flow model, with `l v_before = P² + Q²` relaxed to a cone. Every global problem builds on it.
 
 The relaxation is exact only while nothing gains from a larger current. So a problem must put a positive
-price on `effort`, whatever energy costs, and must bound `Radial.lossless` from above, never `voltage`.
+price on `effort`, whatever energy costs, and must bound `lossless_voltage` from above, never `voltage`.
 """
 
 from collections.abc import Mapping
@@ -27,7 +27,7 @@ class BranchFlow:
         self.losses = radial.impedance.real @ self.current
         self.effort = self.losses + REACTANCE_WEIGHT * np.abs(radial.impedance.imag) @ self.current
 
-        self._held = np.outer(radial.is_first * radial.root_squared, np.ones(steps))
+        self._held = _held(radial, p)
         before = radial.before @ self.voltage + self._held
         flows, currents = radial.equations
         sides = (2 * self.active, 2 * self.reactive, self.current - before)
@@ -43,6 +43,18 @@ class BranchFlow:
         caused = (active**2 + reactive**2) / (radial.before @ voltage + self._held)
         invented = np.maximum(values[f"{self._name}_current"] - caused, 0)
         return np.asarray(radial.base_kva * np.abs(radial.impedance) @ invented)
+
+
+def lossless_voltage(
+    radial: Radial, p: cp.Expression, q: cp.Expression, name: str = "lossless"
+) -> tuple[cp.Expression, cp.Constraint]:
+    """`Radial.lossless` and the equations that define it, which are sparse where its matrix is dense."""
+    state = cp.Variable((3 * radial.lines, p.shape[1]), name=f"{name}_state")
+    return state[2 * radial.lines :], radial.equations[0] @ state == cp.vstack([p, q, _held(radial, p)])
+
+
+def _held(radial: Radial, p: cp.Expression) -> Floats:
+    return np.outer(radial.is_first * radial.root_squared, np.ones(p.shape[1]))
 
 
 def _flat(table: cp.Expression) -> cp.Expression:

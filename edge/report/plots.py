@@ -28,7 +28,9 @@ def plot(course: Course, title: str, lines: list[tuple[str, Floats]], *, are_sta
     means = [np.add.reduceat(values, edges[:-1]) / np.diff(edges) for _, values in lines]
     lowest, highest = float(np.min(means)), float(np.max(means))
     is_share = title.endswith("%")
-    ticks = _ticks(0, 100) if is_share else _ticks(lowest if are_states else min(lowest, 0), highest)
+    ticks = (
+        round_ticks(0, 100) if is_share else round_ticks(lowest if are_states else min(lowest, 0), highest)
+    )
 
     def height(values: Floats) -> Floats:
         heights: Floats = _SIZE * (ticks[-1] - values) / (ticks[-1] - ticks[0])
@@ -70,7 +72,7 @@ def _path(xs: Floats, ys: Floats, are_states: bool) -> str:
     return f"M0 {ys[0]:.0f}" + "".join(f"V{ys[at]:.0f}H{xs[at + 1]:.1f}" for at in last_of_level)
 
 
-def _ticks(lowest: float, highest: float) -> Floats:
+def round_ticks(lowest: float, highest: float) -> Floats:
     span = highest - lowest if highest - lowest > 1e-6 else 1.0
     power = 10.0 ** math.floor(math.log10(span / 5))
     step = next(each * power for each in (1, 2, 2.5, 5, 10) if span / (each * power) <= 5.001)
