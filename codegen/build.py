@@ -15,6 +15,7 @@ from filelock import FileLock, Timeout
 from codegen.toolchain import Toolchain
 from edge.errors import InputError
 from edge.solvers import cache
+from edge.solvers.agents import AgentStructure
 from edge.solvers.generated import GeneratedSolver
 from edge.solvers.manifest import LIBRARY, Manifest, UnusableSolver, this_machine
 from edge.solvers.structure import SiteStructure
@@ -46,11 +47,13 @@ def build_site_solver(
 
     def generate(source: Path) -> "Canonical":
         # Importing cvxpy takes a second, which a solver that is already built does not need.
+        from codegen.problems.proximal import proximal_model
         from codegen.problems.site import site_model
         from codegen.source import write_source
 
         progress("generating C")
-        return write_source(site_model(structure), backend, source)
+        model = proximal_model(structure) if isinstance(structure, AgentStructure) else site_model(structure)
+        return write_source(model, backend, source)
 
     folder = (root or cache.solver_root()) / cache.folder_name(structure, backend, toolchain.machine)
     return _build(folder, generate, backend, toolchain, progress, cache.structure_name(structure))

@@ -6,16 +6,18 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from edge.cli.command import Command, add_site
+from edge.cli.command import Command
 from edge.cli.output import note
 from edge.errors import InputError
+from edge.solvers.prebuilt import add_site_and_policy
 
 if TYPE_CHECKING:
     from edge.site.schema import Site
+    from edge.solvers.structure import SiteStructure
 
 
 def _configure(parser: argparse.ArgumentParser) -> None:
-    add_site(parser)
+    add_site_and_policy(parser)
     text = "the processor to build for; cortex-m7 writes the whole firmware"
     parser.add_argument("--target", choices=["host", "aarch64", "cortex-m7"], default="host", help=text)
     text = "the folder to keep the solver's folder in; for cortex-m7, the firmware's own"
@@ -29,17 +31,23 @@ def _configure(parser: argparse.ArgumentParser) -> None:
 
 def _run(arguments: argparse.Namespace) -> int:
     from edge.site.loader import load_site
+    from edge.solvers.agents import needed_structures
 
-    build = _firmware if arguments.target == "cortex-m7" else _library
-    print(build(load_site(arguments.site), arguments))
+    site = load_site(arguments.site)
+    if arguments.target == "cortex-m7":
+        print(_firmware(site, arguments))
+        return 0
+    policy = arguments.policy or (None if "admm" in site.planning_policies else "mpc")
+    if not (structures := needed_structures(site, policy)):
+        note("Every agent's step has a closed form: there is nothing to build.")
+    for structure in structures:
+        print(_library(structure, arguments))
     return 0
 
 
-def _library(site: Site, arguments: argparse.Namespace) -> Path:
+def _library(structure: SiteStructure, arguments: argparse.Namespace) -> Path:
     from codegen.build import build_site_solver
-    from edge.solvers.structure import SiteStructure
 
-    structure = SiteStructure.of(site)
     return build_site_solver(
         structure,
         arguments.out,

@@ -1,12 +1,15 @@
 """`edgewatt study`."""
 
 import argparse
+import inspect
+from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
 
+from coordinator.runs import add_runs, asks_for_runs, given_runs
 from coordinator.study import load_study, study_names
 from edge.cli.command import Command, add_json
-from edge.cli.output import note, print_json, print_table
+from edge.cli.output import check_output, note, print_json, print_table, write_output
 from edge.errors import InputError
 
 SYNTHETIC = "With no --data, the series are seeded and synthetic."
@@ -19,6 +22,10 @@ def _configure(parser: argparse.ArgumentParser) -> None:
         "--data", type=Path, metavar="DIR", help="measured data; without it, synthetic series"
     )
     parser.add_argument("--full", action="store_true", help="run the full size in place of the quick one")
+    parser.add_argument(
+        "--report", type=Path, metavar="FILE.html", help="write a page with the study's plots"
+    )
+    add_runs(parser)
     add_json(parser)
 
 
@@ -26,11 +33,26 @@ def _run(arguments: argparse.Namespace) -> int:
     data = arguments.data
     if data is not None and not data.is_dir():
         raise InputError(f"--data: {data} is not a folder. Name the one that holds sites/ and prices/.")
-    found = load_study(arguments.name)(data, full=arguments.full)
+    check_output("--report", arguments.report, [])
+    study = load_study(arguments.name)
+    with ExitStack() as stack:
+        more = {}
+        if "runs" in inspect.signature(study).parameters:
+            more["runs"] = stack.enter_context(given_runs(arguments))
+        elif asks_for_runs(arguments):
+            raise InputError(
+                f"{arguments.name} is one run. Leave out --seed, --resume, --workers and --scheduler."
+            )
+        found = study(data, full=arguments.full, **more)
     if data is None:
         note(SYNTHETIC)
+    if arguments.report:
+        from coordinator.study_page import study_page
+
+        write_output("--report", arguments.report, study_page(found, [SYNTHETIC] * (data is None)))
     if arguments.json:
-        print_json({"study": arguments.name, "synthetic": data is None, **asdict(found)})
+        document = {key: value for key, value in asdict(found).items() if key != "plots"}
+        print_json({"study": arguments.name, "synthetic": data is None, **document})
         return 0
     print(found.title, end="\n\n")
     print_table(

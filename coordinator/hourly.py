@@ -33,8 +33,8 @@ def californian_days(data: Path | None, dates: Sequence[date]) -> list[Day]:
     """Each date's month and day, in the year that the record has. Days with a gap are left out."""
     if data is None:
         return [_synthetic(each) for each in dates]
-    building = _read(data / BUILDING, ReadOptions(), "pv_kw", "load_kw")
-    market = _read(data / MARKET, ReadOptions(unit="USD/kWh"), "market_price")
+    building = read_columns(data / BUILDING, ReadOptions(), "pv_kw", "load_kw")
+    market = read_columns(data / MARKET, ReadOptions(unit="USD/kWh"), "market_price")
     rated_kw, mean_kw = np.nanmax(building.columns["pv_kw"]), np.nanmean(building.columns["load_kw"])
     days = [
         Day(
@@ -52,7 +52,7 @@ def californian_days(data: Path | None, dates: Sequence[date]) -> list[Day]:
     )
 
 
-def _read(path: Path, options: ReadOptions, *columns: str) -> Series:
+def read_columns(path: Path, options: ReadOptions, *columns: str) -> Series:
     if not path.is_file():
         raise InputError(f"--data: {path} is missing. Add it, or leave out --data to use synthetic series.")
     series = read_files([path], CALIFORNIA, options)

@@ -17,6 +17,8 @@ from edge.solvers.agents import AgentStructure
 if TYPE_CHECKING:
     from distributed import Client
 
+LONGEST_ANSWER_S = 600.0
+
 # Called on the shard's worker with the connection's situation. Yields each agent's name, site and situation.
 Source = Callable[[Situation], Iterable[tuple[str, Site, Situation]]]
 
@@ -62,7 +64,8 @@ class DaskShards:
             client.submit(Shard, source, actor=True, pure=False, workers=[workers[at % len(workers)]])
             for at, source in enumerate(sources)
         ]
-        self._actors = _results(made)
+        self._client = client
+        self._actors = self._results(made)
 
     def gather(self, situation: Situation, signal: Signal) -> float:
         return float(sum(self._ask("gather", situation, signal)))
@@ -77,15 +80,15 @@ class DaskShards:
         return next(filter(None, self._ask("plan_of", name)), None)
 
     def _ask(self, method: str, *arguments: object) -> list[Any]:
-        return _results(getattr(actor, method)(*arguments) for actor in self._actors)
+        return self._results(getattr(actor, method)(*arguments) for actor in self._actors)
 
-
-def _results(requests: Iterable[Any]) -> list[Any]:
-    """All are under way before the first is waited for."""
-    try:
-        return [request.result() for request in list(requests)]
-    except Exception as error:  # Dask has many kinds for a worker that is lost
-        raise SolverError(
-            f"a shard failed: {describe(error).rstrip('.')}. "
-            "Check that every worker runs and has this release of edgewatt, and make the shards again"
-        ) from None
+    def _results(self, requests: Iterable[Any]) -> list[Any]:
+        """All are under way before the first is waited for."""
+        try:
+            with self._client.as_current():  # an actor finds its client no other way
+                return [request.result(LONGEST_ANSWER_S) for request in list(requests)]
+        except Exception as error:  # Dask has many kinds for a worker that is lost
+            raise SolverError(
+                f"a shard failed: {describe(error).rstrip('.')}. "
+                "Check that every worker runs and has this release of edgewatt, and make the shards again"
+            ) from None

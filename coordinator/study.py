@@ -23,11 +23,15 @@ class Findings:
     title: str
     rows: Sequence[Row]
     notes: Sequence[str]  # what stands in for what
+    plots: Sequence[str] = ()  # figures of `edge.report.plots`
 
 
 class Study(Protocol):
     def __call__(self, data: Path | None, *, full: bool) -> Findings:
-        """With no folder of `data`, it runs on seeded synthetic series."""
+        """With no folder of `data`, it runs on seeded synthetic series.
+
+        One that is made of many simulations also takes `runs`, a `coordinator.runs.Runs`.
+        """
 
 
 def study_names() -> list[str]:

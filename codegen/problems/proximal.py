@@ -14,7 +14,7 @@ def proximal_model(structure: AgentStructure) -> Model:
 
         own cost + sum(pull_price * move + pull_weight * move²),   move = own power + load
 
-    `load` is minus the agent's last schedule.
+    `load` is minus the schedule from which the agent starts the round.
     """
     steps = structure.steps
     move = cp.Variable(steps, name="move")

@@ -1,9 +1,9 @@
 """The runtime of an agent: its devices follow what was agreed, and are safe whenever nothing is."""
 
 import asyncio
-import math
 import threading
 import time
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from edge.adapters.registry import create_adapter
 from edge.control import Controller, Decision
 from edge.control.director import DirectedSituation
 from edge.control.pace import Pace
-from edge.devices import Device, Meter, Reading, Snapshot
+from edge.devices import Battery, Device, Meter, Reading, Snapshot
 from edge.errors import DeviceError, InputError, SolverError
 from edge.exchange import protocol
 from edge.exchange.member import member_structure
@@ -47,7 +47,6 @@ class AgentRuntime(Runtime):
         self._name = site.admm.agent
         farewell = (("agents", self._name, protocol.FAREWELL), protocol.Farewell())
         self._transport = MqttTransport(site.admm.broker, protocol.FOR_AGENTS, farewell)
-        self._kw = 0.0
         super().__init__(site, *arguments, **options, adapters=self._adapter)
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._serve, name="rounds", daemon=True)
@@ -80,8 +79,8 @@ class AgentRuntime(Runtime):
 
     def _decide(self, snapshot: Snapshot) -> Decision:
         devices = {name: each for name, each in snapshot.readings.items() if name != AGENT_METER}
-        self._kw = sum(each.kw for each in devices.values() if each.kw and abs(each.kw) < protocol.MAX_KW)
-        self.snapshot = replace(snapshot, readings=devices | {AGENT_METER: Reading(kw=self._kw)})
+        total_kw = sum(each.kw for each in devices.values() if each.kw and abs(each.kw) < protocol.MAX_KW)
+        self.snapshot = replace(snapshot, readings=devices | {AGENT_METER: Reading(kw=total_kw)})
         plan, controller = self._responder.agreed, self.controller
         step = plan.step_at(snapshot.time) if plan else None
         planned_kw = float(plan.grid_kw[step]) if plan and step is not None else None
@@ -93,8 +92,9 @@ class AgentRuntime(Runtime):
             assert plan and step is not None
             self._keep_within_ceilings(plan, step)
             decision = super()._decide(self.snapshot)
-        kw = min(max(self._kw, -protocol.MAX_KW), protocol.MAX_KW)
-        status = protocol.Status(kw=kw, planned_kw=planned_kw)
+        obeying = {} if cause else {n: each for n, each in devices.items() if n not in decision.problems}
+        kw, down_kw, up_kw = map(protocol.within_range, (total_kw, *_spare_kw(self.site, obeying)))
+        status = protocol.Status(kw=kw, planned_kw=planned_kw, down_kw=down_kw, up_kw=up_kw)
         self._transport.send(("agents", self._name, protocol.STATUS), status)
         self.journal.outage("the exchange", self._transport.fault or self._responder.problem)
         return decision
@@ -117,14 +117,32 @@ class AgentRuntime(Runtime):
         """They become the limits that its own guard keeps. So does curtailment that was agreed."""
         _, pulse = self._responder.pulse
         assert pulse
-        given_kw = pulse.most_given_kw.get(self._name, math.inf)
+        planned_kw = float(plan.grid_kw[step])
+        given_kw = pulse.most_given_kw.get(self._name, max(-planned_kw, 0.0))
         curtailed_kw = sum(kw[step] + plan.device_kw[name][step] for name, kw in plan.situation.pv_kw.items())
         if curtailed_kw > CURTAILED * self.site.scale_kw:
-            given_kw = min(given_kw, max(-float(plan.grid_kw[step]), 0.0))
+            given_kw = min(given_kw, max(-planned_kw, 0.0))
         director = self.controller.director
+        taken_kw = pulse.most_taken_kw.get(self._name, max(planned_kw, 0.0))
         director.grid = director.grid.replace(
-            import_limit_kw=pulse.most_taken_kw.get(self._name, math.inf), export_limit_kw=given_kw
+            import_limit_kw=taken_kw, export_limit_kw=max(given_kw, -taken_kw)
         )
+
+
+def _spare_kw(site: Site, readings: Mapping[str, Reading]) -> tuple[float, float]:
+    """How far the agent's power could fall at once, and rise."""
+    down_kw = up_kw = 0.0
+    for name in readings.keys() & site.safe_kw.keys():
+        device, reading = site.powered[name], readings[name]
+        kw = reading.kw or 0.0
+        lowest_kw = highest_kw = 0.0  # any device can stop
+        if isinstance(device, Battery):
+            charge_kw, discharge_kw = device.power_limits_kw(reading)
+            lowest_kw, highest_kw = device.soc_range_kw(reading.soc or 0.0, site.control.lease)
+            lowest_kw, highest_kw = max(lowest_kw, -discharge_kw), min(highest_kw, charge_kw)
+        down_kw += max(kw - lowest_kw, 0.0)
+        up_kw += max(highest_kw - kw, 0.0)
+    return down_kw, up_kw
 
 
 class _AgreedPlans:

@@ -1,9 +1,9 @@
 """The collector's end of the rounds, over a transport. To the mathematics, all agents are one party."""
 
 import secrets
-import time
 from collections import Counter
 from contextlib import suppress
+from time import monotonic
 
 import numpy as np
 
@@ -31,8 +31,8 @@ class Collector:
         self._out: set[str] = set()
 
     def gather(self, situation: Situation, signal: Signal) -> float:
-        drained_by = time.monotonic() + self._patience_s
-        while time.monotonic() < drained_by and self._transport.receive():
+        drained_by = monotonic() + self._patience_s
+        while monotonic() < drained_by and self._transport.receive():
             pass  # what came between agreements is stale
         self.schedules_kw, self._members, self._out = {}, set(), set()
         self._call = Call(
@@ -45,13 +45,14 @@ class Collector:
             export_price=situation.export_price.tolist(),
             price=signal.price.tolist(),
             penalty=signal.penalty.tolist(),
+            age=0,
             closings=0,
         )
         return float(self._round(gathering=True).weight.mean())
 
     def answer(self, signal: Signal) -> Sums:
         told = {"price": signal.price.tolist(), "penalty": signal.penalty.tolist()}
-        counts = {"round": self._call.round + 1, "closings": signal.closings}
+        counts = {"round": self._call.round + 1, "age": signal.age, "closings": signal.closings}
         self._call = self._call.model_copy(update=told | counts)
         return self._round(gathering=False)
 
@@ -64,8 +65,8 @@ class Collector:
         offers: dict[str, Offer] = {}
         for _ in range(CALLS):
             self._transport.send(CALL, self._call)
-            until = time.monotonic() + self._patience_s / CALLS
-            while (left_s := until - time.monotonic()) > 0:
+            until = monotonic() + self._patience_s / CALLS
+            while (left_s := until - monotonic()) > 0:
                 waiting = gathering or not self._members <= offers.keys()
                 if received := self._transport.receive(left_s * waiting):
                     self._take(received, offers)
@@ -85,7 +86,7 @@ class Collector:
         elif offer.agreement != call.agreement or name in self._out:
             self.ignored["late"] += 1
         elif (
-            len(offer.kw) != len(call.price)
+            not len(offer.kw) == len(offer.move_kw) == len(call.price)
             or len(name) > MAX_NAME
             or (name not in self._members and len(self._members) + len(self._out) >= MAX_AGENTS)
         ):
@@ -101,19 +102,15 @@ class Collector:
 
     def _sums(self, offers: dict[str, Offer]) -> Sums:
         """In the order of names, so that the order of arrival changes no bit."""
-        earlier, steps = self.schedules_kw, len(self._call.price)
-        self.schedules_kw = {name: np.array(offers[name].kw) for name in sorted(offers)}
-        parts = [
-            Sums.of(
-                kw,
-                np.full(steps, offers[name].weight_kw),
-                kw - earlier.get(name, kw),
-                conflicts=not offers[name].physical,
-                newcomers=name not in earlier,
+        steps = len(self._call.price)
+        parts = {
+            name: Sums.of(
+                np.array(each.kw), np.full(steps, each.weight_kw), np.array(each.move_kw), not each.physical
             )
-            for name, kw in self.schedules_kw.items()
-        ]
-        return Sums.total(parts, steps)
+            for name, each in sorted(offers.items())
+        }
+        self.schedules_kw = {name: part.kw for name, part in parts.items()}
+        return Sums.total(list(parts.values()), steps)
 
 
 def collector_on_broker(site: Site) -> Collector:

@@ -8,12 +8,22 @@ from typing import Any
 from edge.control import Decision
 from edge.devices import Reading, Snapshot
 from edge.exchange.ceilings import Ceilings, Flow
-from edge.exchange.protocol import FOR_GUARDING, MAX_AGENTS, MAX_KW, MAX_NAME, PULSE, Pulse, Status
+from edge.exchange.protocol import (
+    FOR_GUARDING,
+    MAX_AGENTS,
+    MAX_KW,
+    MAX_NAME,
+    PULSE,
+    Pulse,
+    Status,
+    within_range,
+)
 from edge.fields import shown
 from edge.messages.mqtt import MqttTransport
 from edge.runtime.runtime import Runtime
 
 MARGIN = 0.005  # of a limit
+OWN_GUARD_CYCLES = 1  # its own devices get these to end a breach
 RETRY_PATIENCES = 5  # between plans for an agent that has none, or for a breach
 
 
@@ -41,9 +51,9 @@ class CollectorRuntime(Runtime):
         self._plan_if_needed(now)
         decision = super()._decide(snapshot)
         if guarding := decision.mode != "safe_state":
-            self._guard(now, snapshot.time, snapshot.readings[self.site.meter[0]], decision)
+            self._guard(snapshot.time, snapshot.readings[self.site.meter[0]], decision)
         taken_kw, given_kw = (
-            {n: min(kw, MAX_KW) for n, kw in c.kw.items()} for c in (self._taken, self._given)
+            {n: within_range(kw) for n, kw in c.kw.items()} for c in (self._taken, self._given)
         )
         self._transport.send(PULSE, Pulse(guarding=guarding, most_taken_kw=taken_kw, most_given_kw=given_kw))
         self.journal.outage("the agents' broker", self._transport.fault)
@@ -68,22 +78,31 @@ class CollectorRuntime(Runtime):
             level, what = (logging.INFO, "joined") if name in self._agents else (logging.WARNING, "left")
             self.journal.tell(level, f"the agent {shown(name)} has {what}")
         unplanned = any(status.planned_kw is None for _, status in self._agents.values())
-        troubled = unplanned or (self._agents and (self._taken.is_breached or self._given.is_breached))
+        troubled = unplanned or (
+            self._agents and (self._taken.breached_cycles or self._given.breached_cycles)
+        )
         if changed or (troubled and now - self._planned_at >= RETRY_PATIENCES * self.site.admm.patience):
             self._planned_at = now
             self.controller.schedule.ask_again()
 
-    def _guard(self, now: float, time: float, meter: Reading, decision: Decision) -> None:
+    def _guard(self, time: float, meter: Reading, decision: Decision) -> None:
         site, plan = self.site, decision.new_plan
         lowest_kw, highest_kw = self.controller.director.grid.range_during_kw(time, time + site.control.cycle)
         if meter.import_limit_kw is not None and meter.import_limit_kw >= 0:
             highest_kw = min(highest_kw, meter.import_limit_kw)
-        for ceilings, sign, limit_kw in ((self._taken, 1, highest_kw), (self._given, -1, -lowest_kw)):
+        sides = ((self._taken, 1, highest_kw), (self._given, -1, -lowest_kw))
+        for ceilings, sign, limit_kw in sides:
             margin_kw = MARGIN * (limit_kw if 0 < limit_kw < math.inf else site.scale_kw)
             if plan and sign * plan.grid_kw[0] <= limit_kw + margin_kw:
                 ceilings.replanned()
             flows = {
-                name: Flow(max(sign * status.kw, 0.0), max(sign * (status.planned_kw or 0.0), 0.0))
-                for name, (_, status) in self._agents.items()
+                name: Flow(
+                    sign * each.kw, sign * (each.planned_kw or 0.0), each.down_kw if sign > 0 else each.up_kw
+                )
+                for name, (_, each) in self._agents.items()
             }
-            ceilings.update(now, min(limit_kw - sign * (meter.kw or 0.0), MAX_KW), margin_kw, flows)
+            room_kw = min(limit_kw - sign * (meter.kw or 0.0), MAX_KW)
+            ceilings.update(room_kw, margin_kw, flows, OWN_GUARD_CYCLES if site.safe_kw else 0)
+        for ceilings, opposite in ((self._taken, self._given), (self._given, self._taken)):
+            if ceilings.breached_cycles:
+                opposite.lift(self._agents)

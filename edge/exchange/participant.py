@@ -5,7 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from edge.arrays import Floats
-from edge.exchange.rounds import Signal, Sums
+from edge.exchange.rounds import Signal, Sums, carried_on
 from edge.policies.physical import FLOWING
 from edge.policies.plan import Situation
 from edge.policies.scale import Scale, Values
@@ -40,7 +40,7 @@ class Participant:
         start: Solution | None = None,
         keeps_physical: bool = False,
     ) -> None:
-        self.kw = kw
+        self.kw = self._from_kw = self._origin_kw = kw
         self.solution = start
         self._solver = solver
         self._values = values = dict(values)
@@ -67,10 +67,14 @@ class Participant:
         values = self._values
         values["pull_price"] = signal.price * self._per_price
         values["pull_weight"] = signal.penalty * self._per_penalty
-        values["load"] = self.kw / -self._scale_kw
+        if signal.age:
+            self._from_kw = carried_on(self._from_kw, self.kw, self._origin_kw, signal.age)
+        else:
+            self._from_kw = self._origin_kw = self.kw
+        values["load"] = self._from_kw / -self._scale_kw
         self.solution = self._solver.solve(values, self.solution)
         move_kw = self.solution.values["move"] * self._scale_kw
-        self.kw = self.kw + move_kw
+        self.kw = self._from_kw + move_kw
         if self._is_idle:
             self._fixed = Sums.of(self.kw, self.weight_kw, 0 * move_kw)
         conflicts = any((np.minimum(*self._flows(name)) > FLOWING).any() for name in self._batteries)

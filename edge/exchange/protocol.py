@@ -15,7 +15,7 @@ CALL, VERDICT, PULSE = (("collector", kind) for kind in ("call", "verdict", "pul
 OFFER, STATUS, FAREWELL = "offer", "status", "farewell"  # each under ("agents", NAME)
 
 Kw = Annotated[float, Field(ge=-MAX_KW, le=MAX_KW)]
-Size = Annotated[float, Field(gt=0, le=MAX_KW)]
+Size = Annotated[float, Field(ge=1e-4, le=MAX_KW)]
 Prices = Annotated[list[Annotated[float, Field(ge=-1e15, le=1e15)]], Field(max_length=MAX_STEPS)]
 Label = Annotated[str, Field(max_length=MAX_NAME)]
 
@@ -39,6 +39,7 @@ class Call(_OfRound):
     export_price: Prices
     price: Prices
     penalty: Annotated[list[Annotated[float, Field(gt=0, le=1e15)]], Field(max_length=MAX_STEPS)]
+    age: Annotated[int, Field(ge=0, le=10**9)]
     closings: Annotated[int, Field(ge=0)]
 
     @model_validator(mode="after")
@@ -51,6 +52,7 @@ class Call(_OfRound):
 
 class Offer(_OfRound):
     kw: Annotated[list[Kw], Field(max_length=MAX_STEPS)]
+    move_kw: Annotated[list[Annotated[float, Field(ge=-1e15, le=1e15)]], Field(max_length=MAX_STEPS)]
     weight_kw: Size
     physical: bool
 
@@ -66,6 +68,8 @@ class Status(_Version1):
 
     kw: Kw
     planned_kw: Kw | None  # None with no agreed plan
+    down_kw: Annotated[Kw, Field(ge=0)]  # how far its power could fall at once
+    up_kw: Annotated[Kw, Field(ge=0)]
 
 
 class Farewell(_Version1):
@@ -76,8 +80,12 @@ class Pulse(_Version1):
     """From the collector, in each of its cycles. Agents act only while it guards the connection."""
 
     guarding: bool
-    most_taken_kw: dict[Label, Annotated[Kw, Field(ge=0)]]
-    most_given_kw: dict[Label, Annotated[Kw, Field(ge=0)]]
+    most_taken_kw: dict[Label, Kw]  # below zero, the agent must give
+    most_given_kw: dict[Label, Kw]
+
+
+def within_range(kw: float) -> float:
+    return min(max(kw, -MAX_KW), MAX_KW)
 
 
 FOR_AGENTS: Subscriptions = {CALL: Call, VERDICT: Verdict, PULSE: Pulse}

@@ -59,11 +59,13 @@ class Responder:
         if self._member is None or not self._is_open or call.agreement != self._agreements[-1]:
             return
         if self._offer is None or call.round > self._offer.round:
-            sums = self._member.answer(Signal(np.array(call.price), np.array(call.penalty), call.closings))
+            signal = Signal(np.array(call.price), np.array(call.penalty), call.age, call.closings)
+            sums = self._member.answer(signal)
             self._offer = Offer(
                 agreement=call.agreement,
                 round=call.round,
                 kw=sums.kw.tolist(),
+                move_kw=sums.move.tolist(),
                 weight_kw=self._weight_kw,
                 physical=not sums.conflicts,
             )

@@ -4,8 +4,12 @@ After Wang, O'Neill and Kamath, equations 17 and 18, with a weight w for each ag
 step. With r the imbalance, W the sum of the weights and u the scaled dual, a round is
 
     p <- argmin own cost(p) + penalty (u + r/W) p + penalty (p - last p)² / 2w,      u <- u + r/W.
+
+With linear costs those rounds circle the answer for long. So each is reflected, and drawn toward where its
+run began (Halpern's iteration). A run ends once it has gained enough, and only then does the penalty change.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
@@ -15,12 +19,13 @@ import numpy as np
 from edge.arrays import Floats
 from edge.errors import SolverError
 
-PRIMAL_TOLERANCE = 1e-6  # of the agents' mean total weight
+PRIMAL_TOLERANCE = 1e-5  # of the agents' mean total weight
 DUAL_TOLERANCE = 2e-4  # of the largest price, or of the step's own if that is higher
 PENALTY_RANGE = (1e-3, 1e7)  # in the largest price
-ADAPT_EVERY = 10
 WIDEST_CHANGE = 5.0
-CAUTION = 0.7  # each reversal of a step's penalty takes its widest change to this power
+DUAL_FOR_PRIMAL = 10.0  # the ratio of the residuals at which a penalty stays
+SHORTEST_RUN, LONGEST_RUN_SHARE = 5, 0.36  # rounds, and a part of all so far
+GOOD_GAIN, SOME_GAIN, SETBACK = 0.2, 0.8, 2.0  # of the residual at a run's start
 
 
 class Signal(NamedTuple):
@@ -28,7 +33,13 @@ class Signal(NamedTuple):
 
     price: Floats
     penalty: Floats
+    age: int = 0  # of the run, in rounds
     closings: int = 0  # how often they have been asked to close flows that conflict
+
+
+def carried_on(before: Floats, after: Floats, origin: Floats, age: int) -> Floats:
+    """Where the next round starts, for a price or a schedule that the last one took from `before`."""
+    return (age * (2 * after - before) + origin) / (age + 1)
 
 
 class Sums(NamedTuple):
@@ -36,22 +47,20 @@ class Sums(NamedTuple):
 
     kw: Floats
     weight: Floats
-    move: Floats  # since their last schedules
+    move: Floats  # from where they started the round
     spread: Floats  # of move² / weight
     conflicts: int = 0  # those whose schedule no real device could follow
-    newcomers: int = 0  # those whose last schedule is unknown
 
     @classmethod
-    def of(cls, kw: Floats, weight: Floats, move: Floats, conflicts: int = 0, newcomers: int = 0) -> "Sums":
+    def of(cls, kw: Floats, weight: Floats, move: Floats, conflicts: int = 0) -> "Sums":
         """One agent's. Where it has no weight it has no choice, and its move says nothing."""
         move = move * (weight > 0)
-        return cls(kw, weight, move, move * move / np.maximum(weight, 1e-300), conflicts, newcomers)
+        return cls(kw, weight, move, move * move / (weight + 1e-300), conflicts)
 
     @classmethod
     def total(cls, parts: Sequence["Sums"], steps: int) -> "Sums":
-        arrays = sum((np.array(part[:4]) for part in parts), np.zeros((4, steps)))
-        counts = sum(part.conflicts for part in parts), sum(part.newcomers for part in parts)
-        return cls(arrays[0], arrays[1], arrays[2], arrays[3], *counts)
+        arrays = np.array([part[:4] for part in parts]).reshape(-1, 4, steps).sum(axis=0)
+        return cls(arrays[0], arrays[1], arrays[2], arrays[3], sum(part.conflicts for part in parts))
 
 
 class Party(Protocol):
@@ -78,27 +87,32 @@ def agree(
     is_late: Callable[[], bool],
 ) -> Agreement:
     """Raises `SolverError` unless both residuals come within their tolerances in time."""
-    signal, adaptation = first, _Adaptation(len(load_kw), largest_price)
+    signal, run = first, _Run(first)
     for round_ in range(1, max_rounds + 1):
         answers = [party.answer(signal) for party in parties]
         total, penalty = Sums.total(answers, len(load_kw)), signal.penalty
-        imbalance_kw, mean_move = total.kw + load_kw, total.move / total.weight
+        imbalance_kw, weight = total.kw + load_kw, total.weight
         # Each schedule is its agent's best at some price. These are their weighted mean, and deviation.
-        price = signal.price + penalty * mean_move
-        deviation = penalty * np.sqrt(np.maximum(total.spread / total.weight - mean_move**2, 0.0))
-        dual = deviation / np.maximum(np.abs(price), largest_price)
+        price = signal.price + penalty * total.move / weight
+        variance = np.maximum(total.spread / weight - (total.move / weight) ** 2, 0.0)
+        dual = penalty * np.sqrt(variance) / np.maximum(np.abs(price), largest_price)
         worst_kw = float(np.abs(imbalance_kw).max())
-        balanced = worst_kw <= PRIMAL_TOLERANCE * total.weight.mean()
-        converged = bool(balanced and dual.max() <= DUAL_TOLERANCE and not total.newcomers)
+        converged = bool(worst_kw <= PRIMAL_TOLERANCE * weight.mean() and dual.max() <= DUAL_TOLERANCE)
         if converged and not total.conflicts:
             return Agreement(price, penalty, answers, imbalance_kw, round_)
         if is_late():
             break
-        primal = imbalance_kw / np.minimum(total.weight, total.weight.mean())
-        penalty = adaptation.next_penalty(penalty, primal, dual)
+        residual = math.sqrt((penalty * weight) @ (variance + (imbalance_kw / weight) ** 2))
+        if is_over := run.is_over(residual, round_) or converged:
+            penalty = _adapted(penalty, imbalance_kw / np.minimum(weight, weight.mean()), dual, largest_price)
         scaled_dual = price / penalty  # rescaled, so that a new penalty leaves the price as it is
-        next_price = penalty * (scaled_dual + imbalance_kw / total.weight)
-        signal = Signal(next_price, penalty, signal.closings + converged)
+        next_price = penalty * (scaled_dual + imbalance_kw / weight)
+        if is_over:
+            signal = Signal(next_price, penalty, 0, signal.closings + converged)
+            run = _Run(signal)
+        else:
+            next_price = carried_on(signal.price, next_price, run.first_price, run.age)
+            signal = signal._replace(price=next_price, age=run.age)
     limit = "admm.max_rounds" if round_ == max_rounds else "control.solve_deadline"
     raise SolverError(
         f"the agents did not agree in {round_} rounds: their schedules are {worst_kw:.3g} kW out of balance, "
@@ -106,30 +120,30 @@ def agree(
     )
 
 
-class _Adaptation:
-    """Moves each step's penalty toward where its two residuals are equal.
+class _Run:
+    def __init__(self, first: Signal) -> None:
+        self.first_price = first.price
+        self.age = 0
+        self._first = self._last = math.inf
 
-    A step at a limit needs a high one, for its price has far to go. The others need a low one.
+    def is_over(self, residual: float, rounds: int) -> bool:
+        """Takes each round's residual, in the norm in which the rounds contract."""
+        if not self.age:
+            self._first = residual
+        self.age += 1
+        has_turned, self._last = SOME_GAIN * self._first >= residual > self._last, residual
+        # A setback means that the problem has changed: an agent has come or gone.
+        has_ended = has_turned or not GOOD_GAIN * self._first < residual <= SETBACK * self._first
+        return self.age >= SHORTEST_RUN and (has_ended or self.age >= LONGEST_RUN_SHARE * rounds)
+
+
+def _adapted(penalty: Floats, primal: Floats, dual: Floats, largest_price: float) -> Floats:
+    """Balances the residuals: half by those of all steps, and half by a step's own.
+
+    A step beyond a limit needs a high penalty, for its price has far to go. The others need a low one.
     """
-
-    def __init__(self, steps: int, largest_price: float) -> None:
-        self._lowest, self._highest = (largest_price * end for end in PENALTY_RANGE)
-        self._squares = np.zeros((2, steps))
-        self._rounds = 0
-        self._widest = np.full(steps, WIDEST_CHANGE)
-        self._direction = np.zeros(steps)
-
-    def next_penalty(self, penalty: Floats, primal: Floats, dual: Floats) -> Floats:
-        self._squares += np.square([primal, dual]) + (PRIMAL_TOLERANCE / 10) ** 2
-        self._rounds += 1
-        if self._rounds % ADAPT_EVERY:
-            return penalty
-        factor = (self._squares[0] / self._squares[1]) ** 0.25
-        factor[(factor > 0.5) & (factor < 2)] = 1.0
-        direction = np.sign(factor - 1)
-        # ADMM converges only if the penalty comes to rest.
-        self._widest[direction * self._direction < 0] **= CAUTION
-        self._direction = np.where(direction, direction, self._direction)
-        self._squares[:] = 0.0
-        changed = penalty * np.clip(factor, 1 / self._widest, self._widest)
-        return np.asarray(np.clip(changed, self._lowest, self._highest))
+    squares = np.square([DUAL_FOR_PRIMAL * primal, dual])
+    squares += squares.mean(axis=1, keepdims=True) + PRIMAL_TOLERANCE**2
+    changed = penalty * np.clip((squares[0] / squares[1]) ** 0.25, 1 / WIDEST_CHANGE, WIDEST_CHANGE)
+    lowest, highest = PENALTY_RANGE
+    return np.asarray(np.clip(changed, lowest * largest_price, highest * largest_price))

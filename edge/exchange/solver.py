@@ -69,7 +69,7 @@ class ExchangeSolver:
         for name, group in self._groups.items():
             outcome = participants[name].outcome()
             objective += outcome.objective
-            values |= _renamed(outcome.values, {own: whole for whole, own in group.names.items()})
+            values |= renamed(outcome.values, {own: whole for whole, own in group.names.items()})
         return Solution(values | {"price": price}, objective, agreement.rounds, self._clock() - began)
 
     def negotiate(self, parameters: Parameters, others: Others) -> Agreement:
@@ -114,7 +114,7 @@ class ExchangeSolver:
         return Participant(
             self._solvers[name],
             structure,
-            _renamed(parameters, names),
+            renamed(parameters, names),
             self._scale,
             self._kw.get(name, np.zeros(self._scale.steps)),
             weight_kw=weight_kw,
@@ -122,7 +122,7 @@ class ExchangeSolver:
         )
 
 
-def _renamed(values: Mapping[str, Value], names: Mapping[str, str]) -> dict[str, Value]:
+def renamed(values: Mapping[str, Value], names: Mapping[str, str]) -> dict[str, Value]:
     """The values of the devices in `names` under their new names, and those that belong to no device."""
     found = {}
     for key, value in values.items():

@@ -78,7 +78,7 @@ def group_of(site: SiteStructure, members: Iterable[str] | None = None) -> Group
     feeders = {f"feeder{at}": each for at, each in enumerate(site.feeders) if each[0][0] in chosen}
     terms = [(names[owner], term) for owner, term in site.terms if owner in chosen]
     if counts["batteries"]:
-        terms += [each for each in site.terms if each[0] == "site"]
+        terms += [each for each in site.terms if each == ("site", "no_battery_to_car")]
     structure = AgentStructure(
         site.steps,
         inverters=tuple(tuple(sorted(names[name] for name in each)) for each in inverters.values()),

@@ -9,6 +9,7 @@ from functools import cache
 from pathlib import Path
 
 from edge.errors import InputError, SolverError
+from edge.solvers.agents import AgentStructure
 from edge.solvers.manifest import Manifest, UnusableSolver, this_machine
 from edge.solvers.structure import SiteStructure
 
@@ -63,16 +64,17 @@ def find_solver(structure: SiteStructure) -> Path | None:
     return _search(structure)[0]
 
 
-def codegen_command(site_path: Path) -> list[str]:
+def codegen_command(site_path: Path, *flags: str) -> list[str]:
     """The command that builds a site's solver. It runs as a child, so cvxpy never enters this process."""
-    return [sys.executable, "-m", "edge", "codegen", "--", str(site_path)]
+    return [sys.executable, "-m", "edge", "codegen", *flags, "--", str(site_path)]
 
 
 def ensure_solver(structure: SiteStructure, site_path: Path) -> Path:
     """Find the solver, or build it with progress on standard error. One that is unusable is built again."""
     if folder := find_solver(structure):
         return folder
-    subprocess.run(codegen_command(site_path), stdout=subprocess.DEVNULL, check=False)
+    policy = "admm" if isinstance(structure, AgentStructure) else "mpc"  # the file may name another
+    subprocess.run(codegen_command(site_path, "--policy", policy), stdout=subprocess.DEVNULL, check=False)
     folder, refusal = _search(structure)
     if folder is None:
         refused = f" {refusal.folder} is refused: {refusal.cause}." if refusal else ""

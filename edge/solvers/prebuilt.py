@@ -35,14 +35,20 @@ def prebuilt_solver(structure: "SiteStructure") -> Path:
     )
 
 
+def add_site_and_policy(parser: argparse.ArgumentParser) -> None:
+    add_site(parser)
+    parser.add_argument("--policy", choices=["mpc", "admm"], help="whose solvers, in place of the site's")
+
+
 def _run(arguments: argparse.Namespace) -> int:
     from edge.site.loader import load_site
-    from edge.solvers.structure import SiteStructure
+    from edge.solvers.agents import needed_structures
 
-    site = load_site(arguments.site)
-    if "mpc" in site.planning_policies:
-        print(prebuilt_solver(SiteStructure.of(site)))
+    for structure in needed_structures(load_site(arguments.site), arguments.policy):
+        print(prebuilt_solver(structure))
     return 0
 
 
-CODEGEN = Command("check that a site's solver is installed", "edgewatt codegen site.yaml", add_site, _run)
+CODEGEN = Command(
+    "check that a site's solver is installed", "edgewatt codegen site.yaml", add_site_and_policy, _run
+)

@@ -1,0 +1,1 @@
+"""The microgrid of the study `microgrid-admm`: its site, its days, and its controllers at work."""
