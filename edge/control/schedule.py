@@ -50,6 +50,11 @@ class Schedule:
     def take_prices(self, prices: Series) -> None:
         self.prices, self._asked_for = prices, None
 
+    def ask_again(self, *, even_if_waiting: bool = False) -> None:
+        """A new plan is asked for in the next cycle, or once the one under way has come."""
+        self._asked_for = None
+        self._waiting &= not even_if_waiting
+
     def forget_plan(self) -> None:
         self.plan = self._asked_for = None
         self._waiting = False

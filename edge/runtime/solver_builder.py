@@ -8,8 +8,8 @@ from pathlib import Path
 
 from edge.errors import SolverError
 from edge.site.schema import Site
+from edge.solvers.agents import needed_structures
 from edge.solvers.cache import codegen_command, find_solver
-from edge.solvers.structure import SiteStructure
 
 BUILD_DEADLINE_S = 1800.0
 
@@ -37,5 +37,5 @@ async def build_solver(site: Site, site_path: Path) -> None:
     if process.returncode:
         lines = said.decode(errors="replace").strip().splitlines() or [f"exit status {process.returncode}"]
         raise SolverError(f"the solver could not be built: {lines[-1]}")
-    if find_solver(SiteStructure.of(site)) is None:
+    if not all(map(find_solver, needed_structures(site))):
         raise SolverError(f"{site_path} has changed since it was loaded. Reload it with SIGHUP")

@@ -133,7 +133,8 @@ def _loads(site: Site) -> Iterator[str]:
 
 def _links(site: Site) -> Iterator[str]:
     linked = {name: device for name, device in site.devices.items() if device.link}
-    if linked and (unlinked := [name for name in site.devices if name not in linked]):
+    wired = site.powered if site.is_agent else site.devices
+    if linked and (unlinked := [name for name in wired if name not in linked]):
         yield (
             f"devices: some have a link, but not {', '.join(unlinked)}. "
             "To run the site live, give every device a link"
@@ -190,7 +191,7 @@ def _sizes(site: Site) -> Iterator[str]:
     ratings = {f"devices.{name}.rated_kw": pv.rated_kw for name, pv in site.pvs.items()}
     ratings |= {f"devices.{name}": battery.rated_kw for name, battery in site.batteries.items()}
     ratings |= {f"devices.{n}.rated_kw": each.rated_kw for n, each in (site.loads | site.generators).items()}
-    if not site.powered:
+    if not site.powered and not site.admm.broker:
         yield "devices: there is nothing to control. Add a battery, PV, a charger or a load"
         return
     stated = {"import_limit_kw": site.grid.import_limit_kw, "export_limit_kw": site.grid.export_limit_kw}
