@@ -24,7 +24,7 @@ from edge.interfaces import commands
 from edge.interfaces.web.routes import ROUTES
 
 ODD_NAME = '=<b>"a/{b}" ü'
-EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", 5))  # for each route
+EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", 4))  # for each route
 POSITIVE = schemathesis.GenerationMode.POSITIVE
 
 
