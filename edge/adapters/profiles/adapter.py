@@ -21,7 +21,7 @@ _RANGES = {"soc": (-0.05, 1.1), "temperature_c": (-100.0, 1000.0), "departure": 
 _RANGES |= dict.fromkeys(CURRENTS, (-1e5, 1e5))
 _ANY_RANGE = (-1e6, 1e6)
 _MOST_RATINGS = 20  # a site file may rate a device well below its plate
-_SMALLEST = 1e-12  # a float with its words swapped is often far smaller than any measurement
+_SMALLEST = 1e-20  # a float with its words swapped is often far smaller than a device's rounding errors
 
 
 class ProfileAdapter(Adapter):

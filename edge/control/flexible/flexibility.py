@@ -22,6 +22,7 @@ from edge.series.series import Series
 from edge.site.schema import Site
 
 CHARGER_BAND_A = 0.5  # a smaller rise is not worth a write
+PLAN_DIGITS = 6  # the solver's noise must not count as a load that is on
 SHED = 0.01  # of a load's demand
 UNPLANNED_S = 3600.0  # for how long a device that no policy plans is expected to go on
 
@@ -131,7 +132,7 @@ class Flexibility:
             return {}
         ahead, planned_kw = plan.situation, {}
         for name in view.flexible.keys() & plan.device_kw.keys():
-            kw, owner = float(plan.device_kw[name][step]), self._director.owners[name]
+            kw, owner = round(float(plan.device_kw[name][step]), PLAN_DIGITS), self._director.owners[name]
             if isinstance(self._site.devices[name], CurtailableLoad):
                 if name in ahead.demand_kw and kw < (1 - SHED) * ahead.demand_kw[name][step]:
                     planned_kw[name] = kw
