@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
-from edge.adapters.support import cause_of
 from edge.errors import EdgewattError, InputError
 
 if TYPE_CHECKING:
@@ -29,6 +28,8 @@ def add_cluster(parser: argparse.ArgumentParser) -> None:
 
 @contextmanager
 def dask_client(
+    from edge.adapters.support import cause_of
+
     scheduler: str | None = None, workers: int = 2, *, processes: bool = True, timeout_s: float = 30.0
 ) -> Iterator["Client"]:
     """With no `scheduler`, it starts `workers` of one thread each on loopback, and ends them afterwards."""

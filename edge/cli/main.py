@@ -11,6 +11,14 @@ from edge import __version__
 from edge.cli.command import Command
 from edge.errors import EdgewattError
 
+GROUPS = {
+    "to try it, on your own data too": ("demo", "series", "backtest", "plan", "forecast"),
+    "to commission a site": ("init", "check", "scan", "probe", "codegen", "bundle"),
+    "to operate it": ("run", "agent", "status", "token"),
+    "to test on the bench": ("hil", "hil-firmware"),
+    "to coordinate many sites": ("powerflow", "coordinate", "fleet", "study"),
+}
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     # The arrays are small: BLAS threads would only cost memory and start-up time.
@@ -18,7 +26,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name must not fail in an ASCII locale
     argv = sys.argv[1:] if argv is None else argv
-    arguments = _parser(argv[0] if argv else None).parse_args(argv)
+    arguments = build_parser(argv[0] if argv else None).parse_args(argv)
     try:
         status: int = arguments.run(arguments)
         sys.stdout.flush()
@@ -33,18 +41,23 @@ def main(argv: Sequence[str] | None = None) -> int:
     return status
 
 
-def _parser(chosen: str | None) -> argparse.ArgumentParser:
+def build_parser(chosen: str | None = None) -> argparse.ArgumentParser:
+    """Where `chosen` names a command, no other is imported."""
+    points = {point.name: point for point in entry_points(group="edgewatt.commands")}
+    commands: dict[str, Command] = {
+        name: points[name].load() for name in ([chosen] if chosen in points else sorted(points))
+    }
     parser = argparse.ArgumentParser(
-        prog="edgewatt", description="Plans and controls a site's batteries and PV."
+        prog="edgewatt",
+        description="Plans and controls a site's batteries, PV, EV chargers and loads.",
+        epilog=_overview(commands),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"edgewatt {__version__}")
-    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    points = {point.name: point for point in entry_points(group="edgewatt.commands")}
-    for name in [chosen] if chosen in points else sorted(points):
-        command: Command = points[name].load()
+    subparsers = parser.add_subparsers(metavar="COMMAND", required=True, help="one of those below")
+    for name, command in commands.items():
         subparser = subparsers.add_parser(
             name,
-            help=command.summary,
             description=command.summary,
             epilog=f"example:\n  {command.example}",
             formatter_class=argparse.RawDescriptionHelpFormatter,
@@ -52,3 +65,12 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
         command.configure(subparser)
         subparser.set_defaults(run=command.run)
     return parser
+
+
+def _overview(commands: dict[str, Command]) -> str:
+    others = tuple(name for name in commands if not any(name in names for names in GROUPS.values()))
+    sections = []
+    for title, names in (GROUPS | {"more": others}).items():
+        if lines := [f"  {name:<13} {commands[name].summary}" for name in names if name in commands]:
+            sections.append("\n".join([f"{title}:", *lines]))
+    return "\n\n".join(sections)
