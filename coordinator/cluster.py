@@ -28,11 +28,11 @@ def add_cluster(parser: argparse.ArgumentParser) -> None:
 
 @contextmanager
 def dask_client(
-    from edge.adapters.support import cause_of
-
     scheduler: str | None = None, workers: int = 2, *, processes: bool = True, timeout_s: float = 30.0
 ) -> Iterator["Client"]:
     """With no `scheduler`, it starts `workers` of one thread each on loopback, and ends them afterwards."""
+    from edge.adapters.support import cause_of
+
     try:
         import dask
         from distributed import Client, LocalCluster
