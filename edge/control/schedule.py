@@ -34,6 +34,7 @@ class Schedule:
     ) -> None:
         self.prices = prices
         self.plan: Plan | None = None
+        self.off_plan_kw = 0.0  # of agents on their way to the plan: no surprise for batteries to take up
         self._problem: str | None = None
         self._site = site
         self._planner = planner
@@ -97,7 +98,10 @@ class Schedule:
             self._aim = (step, owners, Aim.of(self._site, self.plan, step, owners))
         policies = self._site.planning_policies
         mode = "last_plan" if self._problem else "mpc" if "mpc" in policies or not policies else policies[0]
-        return mode, self._problem, self._aim[2]
+        aim = self._aim[2]
+        if self.off_plan_kw:
+            aim = replace(aim, net_kw=aim.net_kw + self.off_plan_kw)
+        return mode, self._problem, aim
 
     def _drop_ended_manual(self, owners: Mapping[str, str]) -> None:
         """A manual power must not live on in an old plan. Only a battery can idle until the next is made."""

@@ -3,7 +3,6 @@
 import asyncio
 import threading
 import time
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,9 +12,10 @@ from edge.adapters.registry import create_adapter
 from edge.control import Controller, Decision
 from edge.control.director import DirectedSituation
 from edge.control.pace import Pace
-from edge.devices import Battery, Device, Meter, Reading, Snapshot
+from edge.devices import Device, Meter, Reading, Snapshot
 from edge.errors import DeviceError, InputError, SolverError
 from edge.exchange import protocol
+from edge.exchange.ceilings import spare_kw
 from edge.exchange.member import member_structure
 from edge.exchange.responder import Responder
 from edge.messages.mqtt import MqttTransport
@@ -93,7 +93,7 @@ class AgentRuntime(Runtime):
             self._keep_within_ceilings(plan, step)
             decision = super()._decide(self.snapshot)
         obeying = {} if cause else {n: each for n, each in devices.items() if n not in decision.problems}
-        kw, down_kw, up_kw = map(protocol.within_range, (total_kw, *_spare_kw(self.site, obeying)))
+        kw, down_kw, up_kw = map(protocol.within_range, (total_kw, *spare_kw(self.site, obeying)))
         status = protocol.Status(kw=kw, planned_kw=planned_kw, down_kw=down_kw, up_kw=up_kw)
         self._transport.send(("agents", self._name, protocol.STATUS), status)
         self.journal.outage("the exchange", self._transport.fault or self._responder.problem)
@@ -117,32 +117,15 @@ class AgentRuntime(Runtime):
         """They become the limits that its own guard keeps. So does curtailment that was agreed."""
         _, pulse = self._responder.pulse
         assert pulse
-        planned_kw = float(plan.grid_kw[step])
-        given_kw = pulse.most_given_kw.get(self._name, max(-planned_kw, 0.0))
+        given_kw = pulse.most_given_kw.get(self._name, 0.0)
         curtailed_kw = sum(kw[step] + plan.device_kw[name][step] for name, kw in plan.situation.pv_kw.items())
         if curtailed_kw > CURTAILED * self.site.scale_kw:
-            given_kw = min(given_kw, max(-planned_kw, 0.0))
+            given_kw = min(given_kw, max(-float(plan.grid_kw[step]), 0.0))
         director = self.controller.director
-        taken_kw = pulse.most_taken_kw.get(self._name, max(planned_kw, 0.0))
+        taken_kw = pulse.most_taken_kw.get(self._name, 0.0)
         director.grid = director.grid.replace(
             import_limit_kw=taken_kw, export_limit_kw=max(given_kw, -taken_kw)
         )
-
-
-def _spare_kw(site: Site, readings: Mapping[str, Reading]) -> tuple[float, float]:
-    """How far the agent's power could fall at once, and rise."""
-    down_kw = up_kw = 0.0
-    for name in readings.keys() & site.safe_kw.keys():
-        device, reading = site.powered[name], readings[name]
-        kw = reading.kw or 0.0
-        lowest_kw = highest_kw = 0.0  # any device can stop
-        if isinstance(device, Battery):
-            charge_kw, discharge_kw = device.power_limits_kw(reading)
-            lowest_kw, highest_kw = device.soc_range_kw(reading.soc or 0.0, site.control.lease)
-            lowest_kw, highest_kw = max(lowest_kw, -discharge_kw), min(highest_kw, charge_kw)
-        down_kw += max(kw - lowest_kw, 0.0)
-        up_kw += max(highest_kw - kw, 0.0)
-    return down_kw, up_kw
 
 
 class _AgreedPlans:

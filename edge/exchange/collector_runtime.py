@@ -6,8 +6,8 @@ import math
 from typing import Any
 
 from edge.control import Decision
-from edge.devices import Reading, Snapshot
-from edge.exchange.ceilings import Ceilings, Flow
+from edge.devices import Snapshot
+from edge.exchange.ceilings import Ceilings, Flow, spare_kw
 from edge.exchange.protocol import (
     FOR_GUARDING,
     MAX_AGENTS,
@@ -23,7 +23,6 @@ from edge.messages.mqtt import MqttTransport
 from edge.runtime.runtime import Runtime
 
 MARGIN = 0.005  # of a limit
-OWN_GUARD_CYCLES = 1  # its own devices get these to end a breach
 RETRY_PATIENCES = 5  # between plans for an agent that has none, or for a breach
 
 
@@ -48,10 +47,13 @@ class CollectorRuntime(Runtime):
         now = self.clock.steady()
         self._listen(now)
         self.controller.outlook.agents_kw = sum(status.kw for _, status in self._agents.values())
+        self.controller.schedule.off_plan_kw = sum(
+            each.kw - each.planned_kw for _, each in self._agents.values() if each.planned_kw is not None
+        )
         self._plan_if_needed(now)
         decision = super()._decide(snapshot)
         if guarding := decision.mode != "safe_state":
-            self._guard(snapshot.time, snapshot.readings[self.site.meter[0]], decision)
+            self._guard(snapshot, decision)
         taken_kw, given_kw = (
             {n: within_range(kw) for n, kw in c.kw.items()} for c in (self._taken, self._given)
         )
@@ -85,16 +87,16 @@ class CollectorRuntime(Runtime):
             self._planned_at = now
             self.controller.schedule.ask_again()
 
-    def _guard(self, time: float, meter: Reading, decision: Decision) -> None:
-        site, plan = self.site, decision.new_plan
+    def _guard(self, snapshot: Snapshot, decision: Decision) -> None:
+        site, time, meter = self.site, snapshot.time, snapshot.readings[self.site.meter[0]]
+        obeying = {name: each for name, each in snapshot.readings.items() if name not in decision.problems}
+        down_kw, up_kw = spare_kw(site, obeying)
         lowest_kw, highest_kw = self.controller.director.grid.range_during_kw(time, time + site.control.cycle)
         if meter.import_limit_kw is not None and meter.import_limit_kw >= 0:
             highest_kw = min(highest_kw, meter.import_limit_kw)
-        sides = ((self._taken, 1, highest_kw), (self._given, -1, -lowest_kw))
-        for ceilings, sign, limit_kw in sides:
+        sides = ((self._taken, 1, highest_kw, down_kw), (self._given, -1, -lowest_kw, up_kw))
+        for ceilings, sign, limit_kw, own_kw in sides:
             margin_kw = MARGIN * (limit_kw if 0 < limit_kw < math.inf else site.scale_kw)
-            if plan and sign * plan.grid_kw[0] <= limit_kw + margin_kw:
-                ceilings.replanned()
             flows = {
                 name: Flow(
                     sign * each.kw, sign * (each.planned_kw or 0.0), each.down_kw if sign > 0 else each.up_kw
@@ -102,7 +104,7 @@ class CollectorRuntime(Runtime):
                 for name, (_, each) in self._agents.items()
             }
             room_kw = min(limit_kw - sign * (meter.kw or 0.0), MAX_KW)
-            ceilings.update(room_kw, margin_kw, flows, OWN_GUARD_CYCLES if site.safe_kw else 0)
+            ceilings.update(flows, room_kw, margin_kw, own_kw)
         for ceilings, opposite in ((self._taken, self._given), (self._given, self._taken)):
             if ceilings.breached_cycles:
                 opposite.lift(self._agents)
