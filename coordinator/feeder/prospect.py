@@ -26,6 +26,7 @@ class Member:
     node: int
     storage: Storage | None
     flexible_kw: float = 0.0
+    default_kw: tuple[float, float] = (0.0, 0.0)  # its range with no order
 
 
 @dataclass(frozen=True, eq=False)

@@ -137,13 +137,15 @@ def _kept_kw(prospect: Prospect) -> tuple[Floats, Floats]:
 
 
 def _reaches_kw(prospect: Prospect, schedule: Schedule) -> list[tuple[Floats, Floats]]:
-    """Ever wider ranges: on schedule in any scenario; with its devices free; and twice as wide."""
+    """Ever wider ranges: on schedule in any scenario; with its devices free; and more than either."""
     flexible_kw = np.array([member.flexible_kw for member in prospect.members])
     low_kw = prospect.least_kw - prospect.storage("max_discharge_kw")
     high_kw = prospect.most_kw + prospect.storage("max_charge_kw") + flexible_kw + prospect.curtailable_kw
     size_kw = (high_kw.max(axis=0) - low_kw.min(axis=0)) / 2
     scheduled = prospect.least_kw + schedule.added_kw, prospect.most_kw + schedule.added_kw
-    return [scheduled, (low_kw, high_kw), (low_kw - size_kw, high_kw + size_kw)]
+    defaults_kw = np.transpose([member.default_kw for member in prospect.members])
+    widest = np.minimum(low_kw - size_kw, defaults_kw[0]), np.maximum(high_kw + size_kw, defaults_kw[1])
+    return [scheduled, (low_kw, high_kw), widest]
 
 
 def _bounds(

@@ -135,8 +135,8 @@ class Coordinator:
         cases = setting.others_kva(steps)
         members, scenarios_kw, curtailable_kw = [], [], []
         for name, site in file.sites.items():
+            default_kw = (-site.default_export_kw, site.default_import_kw)
             if name not in present:
-                default_kw = (-site.default_export_kw, site.default_import_kw)
                 setting.add_site(cases, name, *self._memory.range_kw(name, default_kw, start, steps))
                 continue
             report = self._reports[name]
@@ -149,7 +149,7 @@ class Coordinator:
                 each.draw(np.array(kw, float), report.time // HOUR_S * HOUR_S, start, steps, file.scenarios)
                 for each, kw in zip(self._forecasters[name], (report.load_kw, report.pv_kw), strict=True)
             )
-            members.append(Member(name, setting.node(name), report.storage, report.flexible_kw))
+            members.append(Member(name, setting.node(name), report.storage, report.flexible_kw, default_kw))
             scenarios_kw.append(load_kw - pv_kw)
             curtailable_kw.append(
                 pv_kw.mean(axis=0) * min(report.curtailable_kw / (report.pv_rated_kw or 1), 1)

@@ -134,7 +134,7 @@ def _rows(path: Path, columns: _Columns, bus_keys: tuple[str, ...], notes: list[
                 body = [row for row in rows if _is_data(row[1], header)]
                 if not body:
                     raise InputError(f"{path}:{line}: has no rows under its header. Add them.")
-                return _parsed(path, body, found, bus_keys, len(header), separator)
+                return _parsed(path, body, found, bus_keys, header, separator)
     raise InputError(f"{path}:1: no header is found. Name the columns, of: {', '.join(columns)}.")
 
 
@@ -147,7 +147,7 @@ def _parsed(
     body: list[tuple[int, list[str]]],
     found: Mapping[int, tuple[str, float]],
     bus_keys: tuple[str, ...],
-    width: int,
+    header: list[str],
     separator: str,
 ) -> Iterator[_Row]:
     numeric = [at for at, (key, _) in found.items() if key not in bus_keys]
@@ -155,7 +155,7 @@ def _parsed(
     mark = proven_mark(texts)
     for line, cells in body:
         row = _Row(f"{path}:{line}", {}, {})
-        if any(map(str.strip, cells[width:])):
+        if any(map(str.strip, cells[len(header) :])):
             raise InputError(f"{row.place}: has more cells than the header. Check its decimal marks.")
         for at, (key, by) in found.items():
             cell = cells[at].strip() if at < len(cells) else ""
@@ -168,7 +168,7 @@ def _parsed(
                 is_ambiguous = mark is None and ("," in cell or ("." in cell and separator == ";"))
                 if number is None or not math.isfinite(number) or suffix_of(cell) or is_ambiguous:
                     fault = "reads two ways" if is_ambiguous else "is no number"
-                    problem = f"{key} is {shown(cell)}, which {fault}"
+                    problem = f"{header[at].strip()} is {shown(cell)}, which {fault}"
                     raise InputError(f"{row.place}: {problem}. Write it as 1234.5, with no unit.")
                 row.numbers[key] = number * by
         yield row

@@ -63,6 +63,7 @@ def schedule_services(prospect: Prospect, market: Market) -> Offers:
     least_kw = SUFFICIENT * prospect.storage("max_discharge_kw").sum()
     ramps = long_ramps(market, regulation_kw, take_kw, give_kw, least_kw)
     ramps = [_within(ramp, _energy_kw(prospect, ramp, 0.0, 0.0)) for ramp in ramps]
+    regulation_kw = regulation_kw + np.minimum(take_kw, give_kw)  # what was set aside for dropped ramps
     resting = np.abs(base.battery_kw) <= SUFFICIENT * prospect.storage("max_discharge_kw")
     regulation_kw = regulation_kw * resting * (market.regulation_price > 0)[:, None]
     for ramp in ramps:

@@ -11,7 +11,7 @@ from coordinator.runs import Result
 from coordinator.simulation.month import Setup, month_of
 from coordinator.simulation.sites import Sites
 
-FORESIGHT = "perfect foresight"
+FORESIGHT, IDLE = "perfect foresight", "idle storage"
 STORAGE_SHARE = 0.1
 BATTERY_HOURS = 0.9  # it can fill in one step, so its power sets no limit
 
@@ -20,7 +20,7 @@ BATTERY_HOURS = 0.9  # it can fill in one step, so its power sets no limit
 class Job:
     setup: Setup
     scheme: str
-    delay: int  # in hours; perfect foresight has none
+    delay: int  # in hours, for a scheme
     pv_percent: int
 
 
@@ -32,6 +32,8 @@ def simulate(job: Job) -> Result:
         month.market_price,
         month.simulated,
     )
+    if job.scheme == IDLE:
+        return _result(0.0, [sites.judge(hour, 0 * sites.rating_kw).breach_pu[0] for hour in hours], 0.0)
     first_kwh, profit, gap_kva, breaches_pu = sites.batteries.stored_kwh.sum(), 0.0, 0.0, []
     for hour in hours:
         outcome = None
@@ -51,6 +53,10 @@ def simulate(job: Job) -> Result:
         profit -= price[hour] * kw.sum()
         breaches_pu.append(sites.judge(hour, kw).breach_pu[0])
     profit += price[hours].mean() * (sites.batteries.stored_kwh.sum() - first_kwh)
+    return _result(profit, breaches_pu, gap_kva)
+
+
+def _result(profit: float, breaches_pu: list[float], gap_kva: float) -> Result:
     return {
         "profit": float(profit),
         "hours_outside": float(np.sum(np.array(breaches_pu) > TOLERANCE_PU)),

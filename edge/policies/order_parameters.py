@@ -10,7 +10,9 @@ from edge.policies.scale import Scale, Values
 from edge.site.schema import Site
 
 # As parts of the penalty on the connection's own limits, which come first. Cars rank between the first two.
-BOUNDS, BATTERY_POWER, TARGET, STORED = 0.6, 0.3, 0.2, 0.1
+BOUNDS, BATTERY_POWER, TARGET, STORED = 0.5, 0.3, 0.2, 0.1
+# The present bound is dearer by more than a battery's losses, or a plan would break it to make room.
+BOUNDS_NOW = 0.85
 
 
 def order_values(site: Site, situation: Situation, scale: Scale, penalties: Penalties) -> Values:
@@ -31,7 +33,8 @@ def order_values(site: Site, situation: Situation, scale: Scale, penalties: Pena
         "order_target_power": np.nan_to_num(target),
         "order_target_weight": TARGET * penalties.grid * scale.lengths * ~np.isnan(target),
         **_range("order_grid", column("lowest_kw", scale.kw), column("highest_kw", scale.kw), reach),
-        "order_grid_price": scale.put_off(BOUNDS * penalties.grid),
+        "order_grid_price": scale.put_off(penalties.grid)
+        * np.where(np.arange(scale.steps), BOUNDS, BOUNDS_NOW),
         **_range(
             "order_stored",
             column("least_kwh", scale.kwh) + unusable,

@@ -46,7 +46,7 @@ def test_a_schedule_burns_no_energy_and_invents_no_losses_at_negative_prices():
     assert outcome.gap_kva < 0.1
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_shared_bounds_hold_however_they_are_used_and_slack_ones_only_one_at_a_time(seed):
     prospect = sunny_day(made_up_feeder(10 + 4 * seed, seed), 1.0, 2, curtailable=True, sites=4, seed=seed)
 

@@ -27,15 +27,17 @@ def order(scheme, start=0.0, expires=24 * HOUR, sequence=1, **columns):
     return Order(scheme, start, HOUR, columns, start + expires, sequence)
 
 
-def plan(given, price=0.3, soc=0.5, sun_kw=0.0, surprises_kw=None):
+def plan(given, price=0.3, soc=0.5, sun_kw=0.0, surprises_kw=None, curtailable=True):
     orders, flat = Orders(), np.ones(48)
     orders.take(given, 0.0)
+    roof = SITE.pvs["roof"].model_copy(update={"curtailable": curtailable})
+    site = SITE.replace(devices=SITE.devices | {"roof": roof})
     state = {"battery": BatteryState(soc, 30, 30)}
     situation = Situation(
         0.0, HOUR / 2, 10 * flat, {"roof": sun_kw * flat}, price * flat, price * flat, state
     )
     return load_policy(SITE, PATH).plan(
-        SITE, orders.brief(SITE, replace(situation, surprises_kw=surprises_kw))
+        site, orders.brief(SITE, replace(situation, surprises_kw=surprises_kw))
     )
 
 
@@ -52,6 +54,12 @@ def test_within_bounds_it_trades_and_leaves_room_for_its_scenarios():
     assert plan(bounds, CHEAP_THEN_DEAR).grid_kw[:2] == pytest.approx(25)
     surprises_kw = np.outer([-4, 4], np.arange(48) > 0)
     assert plan(bounds, CHEAP_THEN_DEAR, surprises_kw=surprises_kw).grid_kw[:2] == pytest.approx([25, 21])
+
+
+def test_it_never_breaks_the_present_bound_to_make_room_for_later():
+    sun_kw = 60.0 * (np.arange(48) >= 1)
+    found = plan(order("shared", lowest_kw=-5, highest_kw=25), soc=0.9, sun_kw=sun_kw, curtailable=False)
+    assert found.grid_kw[0] == pytest.approx(-5)
 
 
 def test_for_services_it_rests_and_gathers_the_energy_that_is_due():
