@@ -26,5 +26,5 @@ async def storm(seeds: range, *, on_wires: bool) -> None:
 
 if __name__ == "__main__":
     logging.disable(logging.ERROR)
-    asyncio.run(storm(range(1000, 1500), on_wires=False))
+    asyncio.run(storm(range(3000, 3500), on_wires=False))
     asyncio.run(storm(range(2000, 2020), on_wires=True))

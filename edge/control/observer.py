@@ -186,7 +186,7 @@ class Observer:
 
     def _why_suspect(self, name: str, reading: Reading, now: float) -> str | None:
         implausible = why_implausible(self._site, self._site.devices[name], reading)
-        if problem := self._probations[name].doubt(now, implausible):
+        if problem := self._probations[name].doubt(now, implausible, needed=self._strained > 0):
             return problem
         if name in self._batteries and self._batteries[name].soc_jumped(now, reading.soc or 0.0):
             return "its state of charge jumped"

@@ -179,7 +179,7 @@ class PvTracker(Tracker):
         self._held = not reading.asleep and self._is_held()
         if reading.available_kw is not None and math.isfinite(reading.available_kw):
             available_kw, hidden = max(reading.available_kw, self._given_kw[0]), False
-        elif self._held and self._was_just_seen():
+        elif self._held and self._urged_at != now and self._was_just_seen():
             available_kw, hidden = max(self._given_kw), False
         else:
             available_kw, hidden = self._given_kw[0], self._held and not self.ignoring

@@ -62,16 +62,19 @@ class Probation:
     def __init__(self, *, lengthens: bool) -> None:
         self._growth = 4.0 if lengthens else 1.0
         self._wait_s = SHORTEST_PROBATION_S
-        self._until = -math.inf
+        self._until = self._seen_at = -math.inf
         self._cause: str | None = None
 
-    def doubt(self, now: float, problem: str | None) -> str | None:
+    def doubt(self, now: float, problem: str | None, *, needed: bool) -> str | None:
+        """A device that is `needed` to keep a limit waits only the shortest time."""
         if problem:
             if now >= self._until + LONGEST_PROBATION_S:
                 self._wait_s = SHORTEST_PROBATION_S
             elif now >= self._until:
                 self._wait_s = min(self._growth * self._wait_s, LONGEST_PROBATION_S)
-            self._until, self._cause = now + self._wait_s, problem
+            self._seen_at, self._until, self._cause = now, now + self._wait_s, problem
+        elif needed:
+            self._until = min(self._until, max(now, self._seen_at + SHORTEST_PROBATION_S))
         return self._cause if now < self._until else None
 
 

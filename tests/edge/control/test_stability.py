@@ -49,10 +49,10 @@ def test_fault_10_no_day_holds_more_writes_than_the_budget():
     assert 225 <= in_a_day.max() <= 240
 
 
-def test_a_battery_with_a_wrong_scale_is_tried_ever_more_rarely(play):
-    events = ({"load_kw": 80, "pv_kw": 0}, {"device": "battery", "fault": "implausible"})
+def test_a_battery_with_a_wrong_scale_is_tried_ever_more_rarely(play, site_file):
+    events = ({"load_kw": 30, "pv_kw": 0}, {"device": "battery", "fault": "implausible", "at": "5s"})
     _, running = play(
-        "workshop",
+        site_file("workshop", **SELF),
         "10min",
         *events,
         devices={"battery": {"soc": 0.6}, "main": {"noise_kw": 0.05}},
