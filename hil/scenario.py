@@ -2,12 +2,12 @@
 
 from typing import Annotated, Literal, Self, get_args
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from edge.fields import Duration, FieldError, Fraction, Kw, Kwh, Name, Price, SignedKw, Spec, format_duration
+from edge.site.formats import Versioned
 from hil.plant import Traits
 
-FORMAT_VERSION = 1
 MAX_DURATION_S = 400 * 86400
 MAX_ITEMS = 2000
 
@@ -154,8 +154,7 @@ class Cost(Window):
 Check = NoViolation | Power | Soc | SafeState | ModeIs | Writes | Reversals | Energy | Starts | Cost
 
 
-class Scenario(Spec):
-    version: int = FORMAT_VERSION
+class Scenario(Versioned):
     name: Name = "scenario"
     site: str  # paths are relative to the scenario's file
     series: str | None = None
@@ -170,13 +169,6 @@ class Scenario(Spec):
     checks: Annotated[
         tuple[Annotated[Check, Field(discriminator="check")], ...], Field(min_length=1, max_length=MAX_ITEMS)
     ] = Field(default_factory=lambda: (NoViolation(check="no_violation"),))
-
-    @field_validator("version")
-    @classmethod
-    def _known_version(cls, version: int) -> int:
-        if version != FORMAT_VERSION:
-            raise ValueError(f"this release reads version {FORMAT_VERSION}, not {version}. Upgrade edgewatt")
-        return version
 
     @model_validator(mode="after")
     def _everything_can_happen(self) -> Self:

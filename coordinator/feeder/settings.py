@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from coordinator.feeder.prospect import HOUR_S
 from coordinator.feeder.voltage import Feeder
@@ -19,14 +19,15 @@ from coordinator.network.table import TableOptions
 from edge.arrays import Floats
 from edge.devices.links import MqttLink, Text
 from edge.errors import InputError
-from edge.fields import Duration, FieldError, Kw, Name, Price, Spec, shown
+from edge.fields import Duration, FieldError, Kw, Name, Price, Spec
 from edge.policies.order import Scheme
 from edge.series.reader import read_series
+from edge.site.formats import Versioned, ZoneName
 from edge.site.validation import validate
 from edge.site.yaml_document import read_yaml
 
-MAX_SITES = 200
-MAX_NODES = 1000
+MAX_SITES = 100
+MAX_NODES = 500
 
 PowerFactor = Annotated[float, Field(ge=0.5, le=1)]
 PerUnit = Annotated[float, Field(ge=0.5, le=1.5)]
@@ -86,10 +87,9 @@ class ServicePrices(Spec):
     ramp_give: Pay = 0.0
 
 
-class FeederFile(Spec):
-    version: Literal[1] = 1
+class FeederFile(Versioned):
     name: Name
-    timezone: Name = "UTC"
+    timezone: ZoneName = "UTC"
     network: NetworkFile
     broker: MqttLink
     voltage: Voltage = Field(default_factory=Voltage)
@@ -104,15 +104,6 @@ class FeederFile(Spec):
     prices: Text | None = None
     services: ServicePrices = Field(default_factory=ServicePrices)
     sites: Annotated[dict[Name, Connection], Field(min_length=1, max_length=MAX_SITES)]
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, name: str) -> str:
-        try:
-            ZoneInfo(name)
-        except (KeyError, ValueError, OSError):
-            raise ValueError(f"{shown(name)} is not a time zone. Use one like Europe/Berlin") from None
-        return name
 
     @model_validator(mode="after")
     def _times_fit(self) -> Self:

@@ -5,10 +5,10 @@ from datetime import tzinfo
 from pathlib import Path
 
 from edge.errors import InputError
-from edge.fields import Spec
 from edge.series.channels import Channel, read_channels
 from edge.series.keys import ReadingKeys
 from edge.series.vocabulary import PRICE_COLUMNS
+from edge.site.formats import Versioned
 from edge.site.validation import validate
 from edge.site.yaml_document import read_yaml
 
@@ -17,7 +17,7 @@ class Source(ReadingKeys):
     file: str
 
 
-class Sources(Spec):
+class Sources(Versioned):
     load_kw: Source | None = None
     pv_kw: Source | None = None
     wind_kw: Source | None = None
@@ -36,7 +36,7 @@ def read_sources(path: Path, zone: tzinfo | None) -> tuple[list[Channel], list[s
     document = read_yaml(path)
     channels, notes = [], []
     for role, source in validate(document, Sources):
-        if source is None:
+        if not isinstance(source, Source):
             continue
         place = f"{path}:{document.line_of((role,))}"
         try:

@@ -1,12 +1,11 @@
 """The schema of the site file."""
 
-import difflib
 import math
 from functools import cached_property
 from typing import Annotated, Any, Self
-from zoneinfo import ZoneInfo, available_timezones
+from zoneinfo import ZoneInfo
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from edge.devices import Battery, Charger, Device, FlexibleLoad, Generator, Load, Meter, PoweredDevice, Pv
 from edge.devices.fleet import SharedLimit
@@ -15,13 +14,13 @@ from edge.site.admm import AdmmSettings, check_exchange, with_agent_defaults
 from edge.site.connection import Grid, Panel
 from edge.site.coordination import Coordination
 from edge.site.forecasting import Forecasting
+from edge.site.formats import Versioned, ZoneName
 from edge.site.integrations import Mqtt, OpcUaServer, OpenAdr, Webhook
 from edge.site.safe_state import safe_charger_kw
 from edge.site.tariff import Tariff
 from edge.site.tiers import PriceTier
 from edge.site.web import Token, Web, is_loopback
 
-FORMAT_VERSION = 1
 MAX_STEPS = 2016
 MAX_DEVICES = 500
 DAY_S = 86400
@@ -85,10 +84,9 @@ class Control(Spec):
         return self
 
 
-class Site(Spec):
-    version: int = FORMAT_VERSION
+class Site(Versioned):
     name: Name
-    timezone: Name = "UTC"
+    timezone: ZoneName = "UTC"
     currency: Name = "EUR"
     horizon: Horizon = Field(default_factory=Horizon)
     grid: Grid = Field(default_factory=Grid)
@@ -112,25 +110,8 @@ class Site(Spec):
 
     @model_validator(mode="before")
     @classmethod
-    def _known_version(cls, data: Any) -> Any:
-        """Comes first, because a newer file's keys would only bury this message."""
-        version = data.get("version", FORMAT_VERSION) if isinstance(data, dict) else FORMAT_VERSION
-        if type(version) is not int or version != FORMAT_VERSION:
-            newer = type(version) is int and version > FORMAT_VERSION
-            remedy = "Upgrade edgewatt" if newer else f"Write {FORMAT_VERSION}"
-            problem = f"this release reads version {FORMAT_VERSION}, not {shown(version)}. {remedy}"
-            raise FieldError(problem, "version")
+    def _completed(cls, data: Any) -> Any:
         return with_agent_defaults(data)
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, name: str) -> str:
-        try:
-            ZoneInfo(name)
-        except (KeyError, ValueError, OSError):
-            problem = f"{shown(name)} is not a time zone. Use an IANA name, like {_nearest_zone(name)}"
-            raise ValueError(problem) from None
-        return name
 
     @model_validator(mode="after")
     def _devices_fit_together(self) -> Self:
@@ -293,9 +274,3 @@ def _check_policy(name: str | None, *keys: str) -> None:
             raise FieldError(
                 f"{shown(name)} is not known. Use one of {', '.join(known)}, or install its plug-in", *keys
             )
-
-
-def _nearest_zone(name: str) -> str:
-    cities = {zone.rpartition("/")[2].lower(): zone for zone in sorted(available_timezones(), reverse=True)}
-    matches = difflib.get_close_matches(name.rpartition("/")[2].lower(), cities, 1, 0.8)
-    return cities[matches[0]] if matches else "Europe/Berlin"
