@@ -11,6 +11,7 @@ import configs
 from benchmarks.feeder_cases import plain_relaxation, sunny_day
 from benchmarks.measured import SHARED
 from coordinator.feeder.schemes import SCHEMES
+from coordinator.feeder.settings import MAX_NODES, MAX_SITES
 from coordinator.feeder.voltage import TOLERANCE_PU
 from coordinator.simulation import inputs
 from edge.cli.output import print_table
@@ -55,6 +56,15 @@ def many_feeders():
     )
 
 
+def largest():
+    prospect = sunny_day(inputs.made_up_feeder(MAX_NODES), 1.5, 1, curtailable=True, sites=MAX_SITES)
+    started = time.process_time()
+    outcome = SCHEMES["shared"](prospect, 1)
+    print(
+        f"{MAX_NODES} nodes, {MAX_SITES} sites: {time.process_time() - started:.0f} s, holds: {outcome.check.holds}"
+    )
+
+
 def bench():
     day = (VILLAGE, "2025-06-18T00:00:00", 86400)
     records = {
@@ -92,5 +102,6 @@ if __name__ == "__main__":
     relaxation(DATA if DATA.is_dir() else None)
     print()
     many_feeders()
+    largest()
     print()
     bench()

@@ -108,7 +108,6 @@ def study(data: Path | None, size: Size, runs: Runs) -> Findings:
     plots = [
         _plot("Highest PV share against delay, %", hosted, size.pv_delays),
         _plot("Arbitrage against delay, % of perfect foresight's", arbitrage, size.arbitrage_delays),
-        _plot("Hours outside the voltage limits during that arbitrage", outside, size.arbitrage_delays),
     ]
     title = "Storage on a feeder under delayed data (Anderson, Rajagopal and El Gamal)"
     return Findings(title, rows, _notes(data, size, runs), plots)
@@ -132,7 +131,7 @@ def _notes(data: Path | None, size: Size, runs: Runs) -> list[str]:
         source,
         f"Placements: {size.iterations}, from seed {runs.seed}, "
         f"each over the last {size.hours} hours of a month. Plans look {size.look_ahead} hours ahead.",
-        f"PV shares are found by bisection in steps of {size.pv_step}%, up to {MOST_PV_PERCENT}%. None is curtailed.",
+        f"PV shares are bisected in steps of {size.pv_step}%, up to {MOST_PV_PERCENT}%. None is curtailed.",
         f"Storage holds 10% of a day's energy. Arbitrage is at {ARBITRAGE_PV_PERCENT}% of PV.",
         "Batteries charge at an efficiency of 0.9, and do not self-discharge.",
         "Each bus peaks at its rated load. A fixed tap centres the voltages in 0.95 to 1.05 pu.",
