@@ -83,7 +83,9 @@ class Rig(ExitStack):
     def kill_in_a_round(self, name, newcomer):
         """It offers in the first round and dies in the second. Returns that agreement's verdict."""
         self.start_agent(newcomer)  # which calls for an agreement
-        offer = self.hear(protocol.Offer, lambda offer: offer.round == 0, name)
+        self.hear(protocol.Status, sender=newcomer)
+        earlier = {each.message.agreement for each in self.heard if isinstance(each.message, protocol.Call)}
+        offer = self.hear(protocol.Offer, lambda offer: offer.agreement not in earlier, name)
         self.processes[name].send_signal(signal.SIGSTOP)
         self.hear(protocol.Call, lambda call: call.round > 0)
         self.processes[name].kill()

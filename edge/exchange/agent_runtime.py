@@ -55,6 +55,9 @@ class AgentRuntime(Runtime):
     async def stop(self, *, release: bool = True) -> None:
         self._stopping.set()
         await super().stop(release=release)
+        if release:  # no lease is left for the collector to make room for
+            released = protocol.Status(kw=0.0, planned_kw=None, down_kw=0.0, up_kw=0.0)
+            self._transport.send(("agents", self._name, protocol.STATUS), released)
         await asyncio.to_thread(self._transport.close)
         await asyncio.to_thread(self._thread.join)
 
@@ -94,7 +97,8 @@ class AgentRuntime(Runtime):
             decision = super()._decide(self.snapshot)
         obeying = {} if cause else {n: each for n, each in devices.items() if n not in decision.problems}
         kw, down_kw, up_kw = map(protocol.within_range, (total_kw, *spare_kw(self.site, obeying)))
-        status = protocol.Status(kw=kw, planned_kw=planned_kw, down_kw=down_kw, up_kw=up_kw)
+        lease_s = 0.0 if cause else self.site.control.lease
+        status = protocol.Status(kw=kw, planned_kw=planned_kw, down_kw=down_kw, up_kw=up_kw, lease_s=lease_s)
         self._transport.send(("agents", self._name, protocol.STATUS), status)
         self.journal.outage("the exchange", self._transport.fault or self._responder.problem)
         return decision

@@ -4,6 +4,7 @@ No plan is taken on trust: it may count on an agent that has since died with its
 """
 
 import math
+from collections import deque
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
@@ -28,10 +29,13 @@ class Ceilings:
         self.kw: dict[str, float] = {}
         self.breached_cycles = 0
         self._since_cut = self._since_change = SETTLE_CYCLES
+        self._cut_kw = 0.0
+        self._allowed_kw = deque[float](maxlen=SETTLE_CYCLES - 1)
 
     def lift(self, names: Iterable[str]) -> None:
         """While the opposite limit is broken, agents must be free to move this way."""
-        self.kw, self._since_change = dict.fromkeys(names, math.inf), SETTLE_CYCLES
+        self.kw = dict.fromkeys(names, math.inf)
+        self._since_cut = self._since_change = SETTLE_CYCLES
 
     def update(
         self, flows: Mapping[str, Flow], room_kw: float, margin_kw: float, own_kw: float = 0.0
@@ -43,15 +47,23 @@ class Ceilings:
         self.breached_cycles = self.breached_cycles + 1 if room_kw < -margin_kw else 0
         self._since_cut += 1
         self._since_change += 1
+        # While agents move, the meter and their reports are of different moments. The least is believed.
+        total_kw = sum(flow.kw for flow in flows.values())
+        self._allowed_kw.append(total_kw + room_kw)
         has_newcomer = not flows.keys() <= self.kw.keys()
         is_due = (self._since_cut if has_newcomer else self._since_change) >= SETTLE_CYCLES
         excess_kw = -room_kw - own_kw * (self.breached_cycles < SETTLE_CYCLES)
-        if excess_kw > margin_kw and self._since_cut >= SETTLE_CYCLES:
+        # A breach that stays as it was may only not show the last cut yet.
+        is_news = self._since_cut >= SETTLE_CYCLES or abs(excess_kw - self._cut_kw) > margin_kw
+        if excess_kw > margin_kw and is_news:
             share = _share(excess_kw, sum(flow.spare_kw for flow in flows.values()))
-            self.kw = {name: flow.kw - share * flow.spare_kw for name, flow in flows.items()}
-            self._since_cut = self._since_change = 0
+            self.kw = {
+                name: min(flow.kw - share * flow.spare_kw, self.kw.get(name, math.inf))
+                for name, flow in flows.items()
+            }
+            self._since_cut, self._since_change, self._cut_kw = 0, 0, excess_kw
         elif is_due and not self.breached_cycles:
-            self.kw, self._since_change = _raised(flows, max(room_kw, 0.0)), 0
+            self.kw, self._since_change = _raised(flows, max(min(self._allowed_kw) - total_kw, 0.0)), 0
 
 
 def spare_kw(site: Site, readings: Mapping[str, Reading]) -> tuple[float, float]:

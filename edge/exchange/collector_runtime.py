@@ -3,6 +3,8 @@
 import asyncio
 import logging
 import math
+import statistics
+from collections import deque
 from typing import Any
 
 from edge.control import Decision
@@ -23,6 +25,7 @@ from edge.messages.mqtt import MqttTransport
 from edge.runtime.runtime import Runtime
 
 MARGIN = 0.005  # of a limit
+LOAD_CYCLES = 5
 RETRY_PATIENCES = 5  # between plans for an agent that has none, or for a breach
 
 
@@ -34,9 +37,12 @@ class CollectorRuntime(Runtime):
         assert self.site.admm.broker
         self._transport = MqttTransport(self.site.admm.broker, FOR_GUARDING)
         self._agents: dict[str, tuple[float, Status]] = {}
+        self._lost: dict[str, tuple[float, Status]] = {}  # whose leases still run
         self._known: set[str] = set()
         self._taken, self._given = Ceilings(), Ceilings()
         self._planned_at = -math.inf
+        self._was_breached = False
+        self._loads_kw = deque[float](maxlen=LOAD_CYCLES)
 
     async def stop(self, *, release: bool = True) -> None:
         self._transport.send(PULSE, Pulse(guarding=False, most_taken_kw={}, most_given_kw={}))
@@ -46,7 +52,7 @@ class CollectorRuntime(Runtime):
     def _decide(self, snapshot: Snapshot) -> Decision:
         now = self.clock.steady()
         self._listen(now)
-        self.controller.outlook.agents_kw = sum(status.kw for _, status in self._agents.values())
+        self.controller.outlook.agents_kw = self._agents_kw(snapshot)
         self.controller.schedule.off_plan_kw = sum(
             each.kw - each.planned_kw for _, each in self._agents.values() if each.planned_kw is not None
         )
@@ -63,6 +69,7 @@ class CollectorRuntime(Runtime):
 
     def _listen(self, now: float) -> None:
         """A flood of messages must not hold up the cycle."""
+        earlier = self._lost | self._agents
         for _ in range(4 * MAX_AGENTS):
             if (received := self._transport.receive()) is None:
                 break
@@ -70,9 +77,26 @@ class CollectorRuntime(Runtime):
             if not isinstance(received.message, Status):
                 self._agents.pop(name, None)
             elif name in self._agents or (len(self._agents) < MAX_AGENTS and len(name) <= MAX_NAME):
-                self._agents[name] = (now, received.message)
+                self._agents[name] = earlier[name] = (now, received.message)
         oldest = now - max(self.site.control.max_age, 1.5 * self.site.control.cycle)
         self._agents = {name: each for name, each in self._agents.items() if each[0] >= oldest}
+        self._lost = {
+            name: (heard_at, status)
+            for name, (heard_at, status) in earlier.items()
+            if name not in self._agents and now < heard_at + status.lease_s + self.site.control.cycle
+        }
+
+    def _agents_kw(self, snapshot: Snapshot) -> float:
+        """The meter and the reports see a move at different moments. A median keeps that out of the load."""
+        powers_kw = {name: each.kw or 0.0 for name, each in snapshot.readings.items()}
+        others_kw = powers_kw.pop(self.site.meter[0], math.nan) - sum(powers_kw.values())
+        reported_kw = sum(status.kw for _, status in self._agents.values())
+        if self._known != self._agents.keys():
+            self._loads_kw.clear()
+        if not self._agents or not math.isfinite(others_kw):
+            return reported_kw
+        self._loads_kw.append(others_kw - reported_kw)
+        return others_kw - statistics.median(self._loads_kw)
 
     def _plan_if_needed(self, now: float) -> None:
         changed, self._known = self._known ^ self._agents.keys(), set(self._agents)
@@ -80,11 +104,12 @@ class CollectorRuntime(Runtime):
             level, what = (logging.INFO, "joined") if name in self._agents else (logging.WARNING, "left")
             self.journal.tell(level, f"the agent {shown(name)} has {what}")
         unplanned = any(status.planned_kw is None for _, status in self._agents.values())
-        troubled = unplanned or (
-            self._agents and (self._taken.breached_cycles or self._given.breached_cycles)
-        )
+        breached = max(self._taken.breached_cycles, self._given.breached_cycles) if self._agents else 0
+        self._was_breached |= breached > 0
+        # After a breach it waits until the load that caused it has passed the median.
+        troubled = unplanned or (self._was_breached and not 0 < breached <= LOAD_CYCLES // 2)
         if changed or (troubled and now - self._planned_at >= RETRY_PATIENCES * self.site.admm.patience):
-            self._planned_at = now
+            self._planned_at, self._was_breached = now, False
             self.controller.schedule.ask_again()
 
     def _guard(self, snapshot: Snapshot, decision: Decision) -> None:
@@ -103,7 +128,10 @@ class CollectorRuntime(Runtime):
                 )
                 for name, (_, each) in self._agents.items()
             }
-            room_kw = min(limit_kw - sign * (meter.kw or 0.0), MAX_KW)
+            # The others take over from a lost agent before its lease ends, as far as the other limit allows.
+            ending_kw = sum(max(-sign * status.kw, 0.0) for _, status in self._lost.values())
+            reserve_kw = min(ending_kw, (highest_kw - lowest_kw) / 2)
+            room_kw = min(limit_kw - reserve_kw - sign * (meter.kw or 0.0), MAX_KW)
             ceilings.update(flows, room_kw, margin_kw, own_kw)
         for ceilings, opposite in ((self._taken, self._given), (self._given, self._taken)):
             if ceilings.breached_cycles:

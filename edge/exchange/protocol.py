@@ -70,6 +70,7 @@ class Status(_Version1):
     planned_kw: Kw | None  # None with no agreed plan
     down_kw: Annotated[Kw, Field(ge=0)]  # how far its power could fall at once
     up_kw: Annotated[Kw, Field(ge=0)]
+    lease_s: Annotated[float, Field(ge=0, le=3600)] = 0.0  # for how long its devices would outlive it
 
 
 class Farewell(_Version1):

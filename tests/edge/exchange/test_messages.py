@@ -202,14 +202,29 @@ def test_an_agent_that_does_not_fit_says_why_and_stays_out(wire, change, words):
 
 def test_a_breach_is_shared_by_what_each_can_spare_and_room_goes_back_to_the_plan():
     ceilings, flows = Ceilings(), {"car": Flow(10, 10, 10), "battery": Flow(0, 0, 30)}
-    ceilings.update(flows, -8, 0.1, own_kw=9)
-    assert ceilings.kw == {}
-    for room_kw in (-10, -20):  # the second comes before an answer can have
+    for room_kw in (-10, -10):  # the second comes before an answer can have
         ceilings.update(flows, room_kw, 0.1, own_kw=2)
         assert ceilings.kw == {"car": 8, "battery": -6}
+    ceilings.update(flows, -14, 0.1, own_kw=2)
+    assert ceilings.kw == {"car": 7, "battery": -9}
     for _ in range(SETTLE_CYCLES):
         ceilings.update({"car": Flow(8, 10, 8), "battery": Flow(-6, 0, 24)}, 4, 0.1)
     assert ceilings.kw == {"car": 9, "battery": -3}
+
+
+def test_room_that_shows_before_an_agents_report_is_not_given_twice():
+    ceilings = Ceilings()
+    for room_kw in [0] * SETTLE_CYCLES + [6]:
+        ceilings.update({"car": Flow(10, 10, 10)}, room_kw, 0.1)
+    assert ceilings.kw == {"car": 10}
+
+
+def test_a_breach_that_the_collectors_devices_can_end_is_theirs_until_it_lasts():
+    ceilings, seen = Ceilings(), []
+    for _ in range(SETTLE_CYCLES):
+        ceilings.update({"car": Flow(10, 10, 10)}, -8, 0.1, own_kw=9)
+        seen.append(ceilings.kw)
+    assert seen == [{}, {}, {}, {"car": 2}]
 
 
 @pytest.mark.parametrize(
