@@ -60,9 +60,8 @@ def largest():
     prospect = sunny_day(inputs.made_up_feeder(MAX_NODES), 1.5, 1, curtailable=True, sites=MAX_SITES)
     started = time.process_time()
     outcome = SCHEMES["shared"](prospect, 1)
-    print(
-        f"{MAX_NODES} nodes, {MAX_SITES} sites: {time.process_time() - started:.0f} s, holds: {outcome.check.holds}"
-    )
+    seconds = time.process_time() - started
+    print(f"{MAX_NODES} nodes, {MAX_SITES} sites: {seconds:.0f} s, holds: {outcome.check.holds}")
 
 
 def bench():

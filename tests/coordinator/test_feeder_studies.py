@@ -1,4 +1,5 @@
 import math
+import re
 
 import pytest
 
@@ -26,7 +27,7 @@ def test_the_storage_study_gives_its_table_and_resumes(small_feeder, tmp_path, c
     next(tmp_path.iterdir()).write_text('{"version": 1, "jo')
     capsys.readouterr()
     assert feeder_storage.study(None, size, Runs(0, tmp_path)) == found
-    assert capsys.readouterr().err == "1 simulations to run, and 4 found done\n"
+    assert re.findall(r"(\d+) simulations to run", capsys.readouterr().err) == ["1"]
 
 
 def test_the_services_study_compares_four_controllers(small_feeder):

@@ -10,7 +10,7 @@ HOUR = 3600
 
 async def test_five_gateways_hold_the_feeder_through_six_hours_with_no_coordinator(tool):
     tool("mosquitto")
-    unlimited = await alone(FEEDER, "2025-06-18T11:00:00", HOUR, keep_defaults=False)
+    unlimited = await alone(FEEDER, "2025-06-18T09:00:00", 7 * HOUR, keep_defaults=False)
     assert not unlimited.check.holds
 
     record = await coordinated(FEEDER, "2025-06-18T09:00:00", 7 * HOUR, (HOUR / 2, 6.5 * HOUR))
