@@ -143,6 +143,7 @@ class Controller:
         self.peak_reserve.restore(earlier.peak_reserve.state())
         self.restore(earlier.state())
         self.director.succeed(earlier.director)
+        self._observer.succeed(earlier._observer)
         kinds = [{name: each.kind for name, each in one._site.devices.items()} for one in (self, earlier)]
         if kinds[0] == kinds[1] and self._plans:
             self.schedule.plan = earlier.schedule.plan

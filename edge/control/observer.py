@@ -83,6 +83,10 @@ class Observer:
             view.circuits = self._loaded_circuits(view, meter)
         return view
 
+    def succeed(self, earlier: "Observer") -> None:
+        if self._site.meter == earlier._site.meter:
+            self._meter.succeed(earlier._meter)
+
     def ordered(self, setpoints: Mapping[str, Setpoint]) -> None:
         for name, setpoint in setpoints.items():
             if name in self._flexible:

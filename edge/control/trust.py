@@ -93,6 +93,10 @@ class MeterWatch:
         self._changes = 0
         self._longest_still_s = 0.0
 
+    def succeed(self, earlier: "MeterWatch") -> None:
+        """Keep what is known of the meter's habits."""
+        self._changes, self._longest_still_s = earlier._changes, earlier._longest_still_s
+
     def restart(self) -> None:
         """For when the set of trusted devices changes, which moves their sum but no power."""
         self._devices_kw = None

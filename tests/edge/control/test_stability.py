@@ -59,3 +59,19 @@ def test_a_battery_with_a_wrong_scale_is_tried_ever_more_rarely(play, site_file)
         watch=lambda bench: bench.plant.batteries["battery"].kw < -1,
     )
     assert 2 <= sum(now and not before for before, now in itertools.pairwise([False, *running])) <= 5
+
+
+def test_a_meter_that_freezes_just_after_a_reload_is_noticed(play, site_file):
+    events = (
+        {"load_kw": 10, "pv_kw": 0},
+        {"at": "40s", "import_limit_kw": 50},
+        {"at": "43s", "device": "main", "fault": "frozen"},
+    )
+    _, modes = play(
+        site_file("workshop", **SELF),
+        "60s",
+        *events,
+        devices={"main": {"noise_kw": 0.05}},
+        watch=lambda bench: bench.pilot.decision.mode,
+    )
+    assert modes[42] == "self_consumption" and modes[-1] == "safe_state"
