@@ -7,6 +7,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 _SECONDS = {"ms": 0.001, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 _DURATION_PART = r"(\d+(?:\.\d+)?)\s*(ms|s|min|h|d)\s*"
+DURATION_PATTERN = f"(?:{_DURATION_PART})+"
 
 
 class Spec(BaseModel):
@@ -33,7 +34,7 @@ def shown(value: Any) -> str:
 
 def parse_duration(value: Any) -> float:
     """Seconds in a text such as `15min` or `1h 30min`."""
-    if not isinstance(value, str) or len(value) > 40 or not re.fullmatch(f"(?:{_DURATION_PART})+", value):
+    if not isinstance(value, str) or len(value) > 40 or not re.fullmatch(DURATION_PATTERN, value):
         raise ValueError(f"{shown(value)} is not a duration. Write a number and ms, s, min, h or d: 15min")
     return round(sum(float(number) * _SECONDS[unit] for number, unit in re.findall(_DURATION_PART, value)), 6)
 

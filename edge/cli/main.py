@@ -13,7 +13,7 @@ from edge.errors import EdgewattError
 
 GROUPS = {
     "to try it, on your own data too": ("demo", "series", "backtest", "plan", "forecast"),
-    "to commission a site": ("init", "check", "scan", "probe", "codegen", "bundle"),
+    "to commission a site": ("init", "schema", "check", "scan", "probe", "codegen", "bundle"),
     "to operate it": ("run", "agent", "status", "token"),
     "to test on the bench": ("hil", "hil-firmware"),
     "to coordinate many sites": ("powerflow", "coordinate", "fleet", "study"),
