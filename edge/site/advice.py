@@ -92,6 +92,8 @@ def _safe_currents(site: Site) -> Iterator[str]:
 
 def _supply(site: Site) -> Iterator[str]:
     """What cannot be served even with every source at its rating and nothing else running."""
+    if site.is_agent:  # its limits hold only in the safe state
+        return
     own_kw = sum(each.rated_kw for each in (site.pvs | site.generators).values())
     own_kw += sum(battery.max_discharge_kw for battery in site.batteries.values())
     for name, device in (site.chargers | site.loads).items():
