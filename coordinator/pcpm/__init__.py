@@ -1,0 +1,1 @@
+"""Distributed scheduling of a microgrid by the predictor-corrector proximal multiplier method."""
