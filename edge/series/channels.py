@@ -56,9 +56,13 @@ def read_channels(
     path: Path, options: ReadOptions, site_zone: tzinfo | None, content: bytes | None = None
 ) -> tuple[list[Channel], list[str]]:
     """The channels, and what was assumed."""
-    whole, all_stamps = read_stamps(
-        melted(filtered(read_table(path, options, content), options.where)), options
-    )
+    return channels_of(read_table(path, options, content), options, site_zone)
+
+
+def channels_of(
+    opened: Table, options: ReadOptions, site_zone: tzinfo | None
+) -> tuple[list[Channel], list[str]]:
+    whole, all_stamps = read_stamps(melted(filtered(opened, options.where)), options)
     channels = []
     for table, stamps, role in parts_of(whole, all_stamps):
         quantities = quantities_of(table, stamps, options, role)
