@@ -4,8 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from edge.devices.links import MqttLink
-from edge.fields import Duration, FieldError, Fraction, Kw, Name, Price, Spec
+from edge.fields import Duration, FieldError, Kw, Name, Price, Spec
 
 MAX_GATEWAYS = 100
 HOUR_S = 3600.0
@@ -34,7 +33,9 @@ class PriceRange(Spec):
 
 
 class Gateway(Spec):
-    bus: Name
+    """A site that carries out orders. Its devices have the same names in both files."""
+
+    devices: tuple[Name, ...] = ()  # beside those that name it as their `gateway`
     default_import_kw: Kw  # as in its site file: it keeps these two when no order holds
     default_export_kw: Kw
     power_factor: Annotated[float, Field(ge=0.5, le=1)] = 0.95  # where its meter gives no reactive power
@@ -42,12 +43,9 @@ class Gateway(Spec):
 
 class Online(Spec):
     step: Annotated[Duration, Field(ge=60, le=HOUR_S)] = 300.0
-    shedding_bound: Fraction = 0.5  # on the mean share of a load's sheddable power that is shed
-    shedding_bounds: dict[Name, Fraction] = Field(default_factory=dict)  # by load, in place of that
-    patience: Annotated[Duration, Field(ge=HOUR_S, le=720 * HOUR_S)] = 4 * HOUR_S
+    patience: Annotated[Duration, Field(ge=HOUR_S, le=720 * HOUR_S)] = 4 * HOUR_S  # a full load queue
     price_range: PriceRange | None = None  # with none, it is learnt from the prices so far
     weights: FixedWeights | None = None
-    broker: MqttLink | None = None
     gateways: Annotated[dict[Name, Gateway], Field(max_length=MAX_GATEWAYS)] = Field(default_factory=dict)
     silent_after: Annotated[Duration, Field(ge=1, le=HOUR_S)] = 90.0
 
