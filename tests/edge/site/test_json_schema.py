@@ -14,7 +14,9 @@ from edge.site.yaml_document import read_yaml
 ROOT = Path(__file__).parents[3]
 RARE = """
 name: 17
-grid: {export_limit_kw: null, limits: [{from: 2025-01-15T17:00:00+01:00, to: 2025-01-15T18:00:00+01:00, import_limit_kw: 1}]}
+grid:
+  export_limit_kw: null
+  limits: [{from: 2025-01-15T17:00:00+01:00, to: 2025-01-15T18:00:00+01:00, import_limit_kw: 1}]
 tariff:
   import_price: 0.3
   periods: [{from: 22:00, to: 6:00, months: [1, dec], import_price: 0.2}]
