@@ -30,17 +30,7 @@ class Memory(BaseModel):
 
     def write(self, path: Path) -> None:
         """It is on the disk, whole, before any order leaves."""
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with (draft := path.with_suffix(".new")).open("wb") as file:
-                file.write(self.model_dump_json().encode())
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(path)
-        except OSError as error:
-            raise InputError(
-                f"{path}: cannot be written: {error.strerror}. Choose another --state-dir."
-            ) from None
+        write_whole(path, self.model_dump_json())
 
     def forget(self, site: str, acknowledged: int, time: float) -> None:
         """Orders that have expired, or that the site has replaced."""
@@ -59,3 +49,18 @@ class Memory(BaseModel):
                 np.fmax(high_kw, order.column("highest_kw")),
             )
         return low_kw, high_kw
+
+
+def write_whole(path: Path, text: str) -> None:
+    """After a crash the file is the old one or the new one."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with (draft := path.with_suffix(".new")).open("wb") as file:
+            file.write(text.encode())
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be written: {error.strerror}. Choose another --state-dir."
+        ) from None
