@@ -3,6 +3,7 @@
 import asyncio
 import socket
 from collections.abc import Callable
+from contextlib import suppress
 
 from edge.adapters.support import cause_of
 from edge.errors import InputError
@@ -41,15 +42,25 @@ class Port:
             self._server = await asyncio.get_running_loop().create_server(self._serve, sock=listener)
 
     async def suspend(self) -> None:
-        await self.close()
+        self._let_go()
         self._reservation = reserve(self.host, self.number)
+        await self._disconnect()
 
     async def close(self) -> None:
+        self._let_go()
+        await self._disconnect()
+
+    def _let_go(self) -> None:
         if self._server:
+            for listener in self._server.sockets:
+                with suppress(OSError):  # a process that is just being started holds a copy of it
+                    listener.shutdown(socket.SHUT_RDWR)
             self._server.close()
         if self._reservation:
             self._reservation.close()
         self._server = self._reservation = None
+
+    async def _disconnect(self) -> None:
         for _ in range(3):  # the turns of the loop in which a connection just accepted gets its transport
             await asyncio.sleep(0)
         for transport in list(self.transports):
