@@ -12,7 +12,7 @@ from edge.errors import InputError
 from edge.fields import FieldError, format_duration, parse_duration, shown
 from edge.site.yaml_document import Document, KeyPath
 
-MAX_REPORTED = 20
+MAX_REPORTED = 12
 MAX_EXPLAINED = 200  # looking for what was meant takes time
 
 Model = TypeVar("Model", bound=BaseModel)
