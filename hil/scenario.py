@@ -11,7 +11,7 @@ from hil.plant import Traits
 MAX_DURATION_S = 400 * 86400
 MAX_ITEMS = 2000
 
-Protocol = Literal["sunspec", "modbus", "mqtt", "opcua", "ocpp", "direct", "real"]
+Protocol = Literal["sunspec", "modbus", "mqtt", "opcua", "ocpp", "iec61850", "bacnet", "direct", "real"]
 WireFaultName = Literal["drop", "delay", "garble", "exception", "offline"]
 DeviceFaultName = Literal["frozen", "deaf", "implausible", "restart"]
 SiteFaultName = Literal["broker_down", "controller_crash", "controller_stop", "solver_fails", "no_prices"]

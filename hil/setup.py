@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
+from edge.devices.links_points import BacnetLink, Iec61850Link
 from edge.errors import InputError
 from edge.series.reader import read_series
 from edge.series.series import Series, parse_time
@@ -113,6 +114,10 @@ class Setup:
             name for name, protocol in protocols.items() if protocol == "ocpp" and name not in site.chargers
         ):
             yield ("devices", name, "protocol"), "only a charger speaks OCPP. Choose another protocol"
+        for name, protocol in protocols.items():
+            kinds = {"iec61850": Iec61850Link.defaults, "bacnet": BacnetLink.defaults}.get(protocol)
+            if kinds and (kind := site.devices[name].kind) not in kinds:
+                yield ("devices", name, "protocol"), f"{protocol} serves no {kind}. Choose another protocol"
         for name in (name for name, protocol in protocols.items() if protocol == "real"):
             if site.devices[name].link is None:
                 yield ("devices", name, "protocol"), "a real device needs a link. Add one in the site file"

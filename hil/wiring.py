@@ -1,4 +1,4 @@
-"""Puts a plant's devices on their protocols: sunspec, modbus, mqtt, opcua, or ocpp for a charger.
+"""Puts a plant's devices on their protocols: sunspec, modbus, mqtt, opcua, ocpp, iec61850 or bacnet.
 
 SunSpec has no model for a charger or a load, so those go on `modbus` in its place. Its meter carries neither
 the island signal nor a dimming order: give such a meter one of the other protocols.
@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from contextlib import AsyncExitStack
 
 from edge.adapters.base import Adapter, Context
-from edge.adapters.registry import create_adapter
+from edge.adapters.registry import create_adapter, require_extra
 from edge.devices import Charger, Device, Load
 from edge.devices.links import Link
 from hil.broker import Broker
@@ -73,6 +73,7 @@ class Wiring:
 
     def _emulator(self, protocol: str, devices: list[PlantDevice]) -> Emulator | None:
         """Each protocol's library is imported only if it is used."""
+        require_extra(devices[0].name, protocol)
         if protocol == "sunspec":
             from hil.emulators.sunspec import SunSpecEmulator
 
@@ -93,6 +94,14 @@ class Wiring:
             from hil.emulators.ocpp import OcppEmulator
 
             return OcppEmulator(devices, self._host)
+        if protocol == "iec61850":
+            from hil.emulators.iec61850 import Iec61850Emulator
+
+            return Iec61850Emulator(devices, self._host)
+        if protocol == "bacnet":
+            from hil.emulators.bacnet import BacnetEmulator
+
+            return BacnetEmulator(devices, self._host)
         return None
 
 

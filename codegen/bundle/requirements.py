@@ -10,6 +10,7 @@ from importlib import metadata
 from pathlib import Path
 
 import edge
+from edge.adapters.registry import require_extra
 from edge.site.schema import Site
 
 # Only their data files are read, so no import names them.
@@ -19,13 +20,16 @@ _DATA_PACKAGES = ("sunspec2", "tzdata")
 def runtime_requirements(site: Site) -> list[str]:
     """Each is pinned to the version that is installed here.
 
-    What belongs to an extra is left out, unless the site has a section of that extra's name.
+    What belongs to an extra is left out, unless the site has a section or a protocol of that extra's name.
     """
+    protocols = {name: device.link.protocol for name, device in site.devices.items() if device.link}
+    for name, protocol in protocols.items():
+        require_extra(name, protocol)
     declared = _declared()
     always = declared.pop(None)
     unused = {name for names in declared.values() for name in names} - always
     for extra, names in declared.items():
-        if extra in Site.model_fields and getattr(site, str(extra)):
+        if extra in protocols.values() or (extra in Site.model_fields and getattr(site, str(extra))):
             unused -= names
     return [f"{name}=={metadata.version(name)}" for name in sorted(_imported() - unused)]
 

@@ -1,6 +1,7 @@
 """Picks the adapter for a device's link. A protocol's library is imported only if a site uses it."""
 
 import importlib
+import importlib.util
 
 from edge.adapters.base import Adapter, Context
 from edge.devices import Device
@@ -12,12 +13,24 @@ _ADAPTERS = {
     "mqtt": "edge.adapters.mqtt:MqttAdapter",
     "opcua": "edge.adapters.opcua:OpcUaAdapter",
     "ocpp": "edge.adapters.ocpp:OcppAdapter",
+    "iec61850": "edge.adapters.iec61850:Iec61850Adapter",
+    "bacnet": "edge.adapters.bacnet:BacnetAdapter",
 }
 _PROFILE_ADAPTERS = {
     "mqtt": "edge.adapters.mqtt.profile_adapter:MqttProfileAdapter",
     "opcua": "edge.adapters.opcua.profile_adapter:OpcUaProfileAdapter",
 }
 _PACKAGES = {"paho": "paho-mqtt", "pymodbus": "'pymodbus<3.17'"}
+_EXTRAS = {"iec61850": "open61850", "bacnet": "bacpypes3"}  # each extra is named after its protocol
+
+
+def require_extra(name: str, protocol: str) -> None:
+    """Imports nothing."""
+    if protocol in _EXTRAS and importlib.util.find_spec(_EXTRAS[protocol]) is None:
+        raise InputError(
+            f"devices.{name}: {protocol} needs an extra that is not installed. "
+            f"Run `pip install 'edgewatt[{protocol}]'`, or for a gateway make its bundle again."
+        )
 
 
 def create_adapter(name: str, device: Device, context: Context) -> Adapter:
@@ -28,6 +41,7 @@ def create_adapter(name: str, device: Device, context: Context) -> Adapter:
         from edge.adapters.plugins import plugin_adapters
 
         return plugin_adapters()[protocol](name, device, context)
+    require_extra(name, protocol)
     has_profile = getattr(device.link, "profile", None) is not None
     module, _, kind = ((has_profile and _PROFILE_ADAPTERS.get(protocol)) or _ADAPTERS[protocol]).partition(
         ":"

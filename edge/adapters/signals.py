@@ -6,6 +6,7 @@ from typing import Any
 from edge.devices import Reading
 
 CURRENTS = ("l1_a", "l2_a", "l3_a")
+PHASE_POWERS = ("l1_kw", "l2_kw", "l3_kw")  # they give the currents their direction
 FLAGS = ("asleep", "islanded", "plugged")
 _SIGNED = ("kw", "kvar", *CURRENTS)
 NUMBERS = (
@@ -14,6 +15,7 @@ NUMBERS = (
     *("wanted_kwh", "departure", "temperature_c"),
 )
 SIGNALS = (*NUMBERS, *FLAGS)
+POINTS = (*SIGNALS, *PHASE_POWERS)
 
 # Kinds that are read and ordered alike share a role.
 ROLE_SIGNALS = {
@@ -48,6 +50,19 @@ def to_reading(values: Mapping[str, object], invert_power: bool = False, age_s: 
     if fields["kw"] is None and fields.get("asleep"):
         fields["kw"] = 0.0
     return Reading(**fields, age_s=age_s)
+
+
+def from_points(numbers: Mapping[str, float | None], invert_power: bool, age_s: float = 0.0) -> Reading:
+    """For protocols whose flags are numbers, whose limits may have a sign, and whose currents have none."""
+    values: dict[str, object] = {}
+    for name, number in numbers.items():
+        if number is not None:
+            is_size = name.startswith(("max_", "available_"))
+            values[name] = number >= 0.5 if name in FLAGS else abs(number) if is_size else number
+    for name, power in zip(CURRENTS, PHASE_POWERS, strict=True):
+        if (amperes := numbers.get(name)) and (numbers.get(power, numbers.get("kw")) or 0.0) < 0:
+            values[name] = -abs(amperes)
+    return to_reading(values, invert_power, age_s)
 
 
 def to_signals(reading: Reading, kind: str) -> dict[str, float | bool | None]:

@@ -41,10 +41,13 @@ def _run(arguments: argparse.Namespace) -> int:
 
 def _load_plugins(site: Site, path: Path) -> None:
     """A live site would go on without them, on self-consumption or with another forecaster."""
+    from edge.adapters.registry import require_extra
     from edge.planning import policy_on
     from edge.runtime.forecast_plugins import forecasters_for
 
     try:
+        for name, device in site.devices.items():
+            require_extra(name, _link(device))
         forecasters_for(site)
         policy_on(site, None)
     except EdgewattError as error:

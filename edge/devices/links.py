@@ -1,7 +1,6 @@
 """How a live device is reached: the `link` of a device in the site file."""
 
 import base64
-import ipaddress
 import re
 import uuid
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
@@ -18,22 +17,15 @@ from pydantic import (
 )
 from pydantic.alias_generators import to_snake
 
-from edge.fields import Duration, FieldError, Port, Spec
+from edge.devices.links_base import BaseLink as BaseLink
+from edge.devices.links_base import Host as Host
+from edge.devices.links_base import Text as Text
+from edge.devices.links_base import check_host
+from edge.devices.links_points import BacnetLink, Iec61850Link, PointLink
+from edge.fields import Duration, FieldError, Port
 
 OPCUA_PORT = 4840
-PROTOCOLS = ("sunspec", "modbus", "mqtt", "opcua", "ocpp")
-
-
-def _host(host: str) -> str:
-    try:
-        ipaddress.ip_address(host)
-    except ValueError:
-        is_name = len(host) <= 253 and re.fullmatch(r"(?:[\w-]{1,63}\.)*[\w-]{1,63}\.?", host, re.ASCII)
-        if not is_name or re.fullmatch(r"[\d.]+", host):
-            raise ValueError(
-                f"{host!r} is not a host. Write an IP address or a name alone, such as 192.168.1.20"
-            ) from None
-    return host
+PROTOCOLS = ("sunspec", "modbus", "mqtt", "opcua", "ocpp", "iec61850", "bacnet")
 
 
 def _topic(topic: str) -> str:
@@ -49,7 +41,7 @@ def _opcua_url(url: str) -> str:
         raise ValueError("holds a login. Move it to username, and password_env or password_file")
     try:
         parts = urlsplit(url)
-        _host(parts.hostname or "")
+        check_host(parts.hostname or "")
         if parts.scheme == "opc.tcp" and parts.port != 0:
             return url if parts.port else parts._replace(netloc=_with_opcua_port(parts.netloc)).geturl()
     except ValueError:
@@ -85,23 +77,6 @@ def _station(name: str) -> str:
     if ":" in name or "/" in name or len(name) > 48:
         raise ValueError("is over 48 characters, or holds : or /. Write the charger's own identity")
     return name
-
-
-def _text(text: str) -> str:
-    if not text.strip() or len(text) > 1024 or not text.isprintable():
-        raise ValueError("is empty, too long or holds control characters. Use 1 to 1024 printable characters")
-    return text
-
-
-Text = Annotated[str, AfterValidator(_text)]
-Host = Annotated[str, AfterValidator(_host)]
-
-
-class BaseLink(Spec):
-    timeout: Annotated[Duration, Field(gt=0, le=30)] = 1.0
-    max_age: Annotated[Duration, Field(gt=0, le=3600)] | None = None
-    writes_per_day: Annotated[int, Field(ge=24, strict=True)] | None = None
-    invert_power: bool = False  # its measured power has the opposite sign to its protocol's
 
 
 class SecretLink(BaseLink):
@@ -248,8 +223,8 @@ def _complete(data: Any, validate: ValidatorFunctionWrapHandler, info: Validatio
     """The context may give the `folder` of the site file, where a profile's path starts."""
     if isinstance(data, PluginLink):
         return data
+    kind = _kind_being_read(info)
     if isinstance(data, dict) and isinstance(protocol := data.get("protocol"), str):
-        kind = _kind_being_read(info)
         if protocol not in PROTOCOLS or isinstance(data.get("profile"), str):
             from edge.adapters import catalogue
 
@@ -260,10 +235,13 @@ def _complete(data: Any, validate: ValidatorFunctionWrapHandler, info: Validatio
             raise FieldError(f"OCPP drives only chargers, not a {kind}. Use another protocol", "protocol")
         if kind and protocol == "sunspec" and (kind == "charger" or kind.endswith("_load")):
             raise FieldError(f"SunSpec has no model for a {kind}. Use modbus with a profile", "protocol")
-    return validate(data)
+    link = validate(data)
+    if kind and isinstance(link, PointLink):
+        link.check_kind(kind)
+    return link
 
 
-_BuiltInLink = SunSpecLink | ModbusLink | MqttLink | OpcUaLink | OcppLink
+_BuiltInLink = SunSpecLink | ModbusLink | MqttLink | OpcUaLink | OcppLink | Iec61850Link | BacnetLink
 if TYPE_CHECKING:
     Link = _BuiltInLink | PluginLink
 else:

@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from edge.devices.base import Powered
+from edge.devices.links_points import BacnetLink
 from edge.fields import Celsius, Duration, FieldError, Fraction, Kwh, Price, Rating, TimeOfDay
 
 Cost = Annotated[Price, Field(ge=0)]
@@ -16,6 +17,12 @@ class Load(Powered):
     steps: Annotated[int, Field(ge=1, le=100, strict=True)] | None = None  # equal ones; 1 is on or off
     priority: Annotated[int, Field(ge=1, le=100, strict=True)] = 1  # the lowest is shed first
     min_run: Annotated[Duration, Field(le=4 * 3600)] = 0.0  # once on, and once off
+
+    @model_validator(mode="after")
+    def _link_can_set_its_steps(self) -> Self:
+        if isinstance(self.link, BacnetLink):
+            self.link.check_steps(self.steps)
+        return self
 
     def level_kw(self, kw: float, *, nearest: bool = False) -> float:
         """The highest power that it can hold at or below `kw`, or the nearest one."""

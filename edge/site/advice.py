@@ -13,6 +13,7 @@ from edge.fields import format_duration
 from edge.policies.plan import Situation
 from edge.site.prices import price_columns
 from edge.site.schema import Site
+from edge.site.timer_advice import timer_warnings
 
 # In these, a kWh costs well under one unit. Prices in other currencies are not judged.
 STRONG_CURRENCIES = {"EUR", "€", "USD", "$", "GBP", "£", "CHF", "CAD", "AUD", "NZD", "SGD"}
@@ -24,7 +25,18 @@ MAX_USUAL_RATIO = 100.0  # between a connection and what is behind it
 
 def site_warnings(site: Site) -> list[str]:
     """Each is the key at fault, the cause and the remedy."""
-    checks = (_safe_state, _safe_currents, _supply, _loads, _links, _batteries, _sizes, _prices, _timing)
+    checks = (
+        _safe_state,
+        _safe_currents,
+        _supply,
+        _loads,
+        _links,
+        timer_warnings,
+        _batteries,
+        _sizes,
+        _prices,
+        _timing,
+    )
     return [f"{warning}." for check in checks for warning in check(site)]
 
 

@@ -1,7 +1,10 @@
-"""The device's side of a command in the MQTT and OPC UA conventions."""
+"""What the emulators share of a device: its clock, its values, and its side of a command."""
 
 from edge.adapters.convention import Command
+from edge.adapters.signals import CURRENTS, PHASE_POWERS, to_signals
 from hil.plant import PlantDevice, PlantMeter
+
+_KILOVOLTS = 0.23  # only the sign of a phase's power is read
 
 
 def clock_of(device: PlantDevice) -> float:
@@ -11,6 +14,18 @@ def clock_of(device: PlantDevice) -> float:
 
 def identity_of(device: PlantDevice) -> str:
     return f"edgewatt emulated {device.spec.kind}"
+
+
+def point_values(device: PlantDevice) -> dict[str, float | None]:
+    """Its report as IEC 61850 and BACnet carry it: flags are numbers, and a current has no sign."""
+    signals = to_signals(device.report, device.spec.kind)
+    values = {name: None if value is None else float(value) for name, value in signals.items()}
+    for current, power in zip(CURRENTS, PHASE_POWERS, strict=True):
+        amperes = values.get(current)
+        values[current], values[power] = (
+            (None, None) if amperes is None else (abs(amperes), amperes * _KILOVOLTS)
+        )
+    return values
 
 
 def obey(device: PlantDevice, command: Command) -> str | None:

@@ -21,6 +21,15 @@ LEASE_S = 60.0
 _TIME_LIMIT_S = 60.0
 _TOLERANCE_KW = 0.11
 _LOAD_KW, _SUN_KW = 2.0, 6.0
+# Its own thermostat stays off, for it is well above the middle of its band.
+_HEAVY_ROOM = {
+    "rated_kw": 4,
+    "min_c": 18,
+    "max_c": 24,
+    "initial_c": 23,
+    "c_per_kwh": 0.1,
+    "time_constant": "100h",
+}
 # Each kind's entry in the site file, its orders, its safe cap, and its power in the safe state.
 _KINDS: dict[str, tuple[dict[str, Any], tuple[float, ...], float | None, float]] = {
     "meter": ({}, (), None, 0.0),
@@ -29,6 +38,7 @@ _KINDS: dict[str, tuple[dict[str, Any], tuple[float, ...], float | None, float]]
     "charger": ({"safe_current_a": 6}, (0, 3, 6.9), 4.14, 4.14),
     "curtailable_load": ({"rated_kw": 4}, (4, 0, 2), None, 4.0),
     "deferrable_load": ({"rated_kw": 4, "energy_kwh": 8}, (2, 0, 4), None, 0.0),
+    "thermostatic_load": (_HEAVY_ROOM, (2, 0, 4), None, 0.0),
     "generator": ({"rated_kw": 8, "cost_per_kwh": 0.4}, (0, -4), None, 0.0),
 }
 

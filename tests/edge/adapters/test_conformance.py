@@ -9,7 +9,9 @@ import pytest
 from edge.adapters.modbus.adapter import ModbusAdapter
 from edge.adapters.profiles.library import built_in_names, load_profile
 from hil.broker import Broker
+from hil.emulators.bacnet import BacnetEmulator
 from hil.emulators.conformance import AdapterConformance, started
+from hil.emulators.iec61850 import Iec61850Emulator
 from hil.emulators.modbus import ModbusEmulator
 from hil.emulators.mqtt import MqttEmulator
 from hil.emulators.ocpp import OcppEmulator
@@ -49,6 +51,11 @@ TestModbus = suite(EVERY_KIND, ModbusEmulator)
 TestMqtt = suite(("meter", "battery", "charger"), MqttEmulator)
 TestOpcUa = suite(("meter", "battery", "charger"), OpcUaEmulator)
 TestOpcUaProfile = suite(("battery",), OpcUaEmulator, profiles={"device": PLC_PROFILE})
+TestIec61850 = suite(INVERTING, Iec61850Emulator)
+TestIec61850Selecting = suite(("pv",), Iec61850Emulator, control_model=4)
+TestBacnet = suite(("meter", *LOADS, "thermostatic_load"), BacnetEmulator)
+TestBacnetRelay = suite(LOADS[1:], BacnetEmulator, {"steps": 1})
+TestBacnetStages = suite(LOADS[:1], BacnetEmulator, {"steps": 2})
 TestOcpp16 = suite(("charger",), OcppEmulator, version="1.6")
 TestOcpp201 = suite(("charger",), OcppEmulator, version="2.0.1")
 

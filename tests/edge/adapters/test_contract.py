@@ -191,7 +191,7 @@ async def test_links_hold_through_a_restart_of_the_emulator(protocol):
         assert (await adapter.read()).kw == approx(-20)
 
 
-@pytest.mark.parametrize("protocol", ["sunspec", "mqtt", "opcua"])
+@pytest.mark.parametrize("protocol", ["sunspec", "mqtt", "opcua", "iec61850"])
 async def test_cancelling_at_any_await_leaks_nothing(protocol):
     async def work():
         await adapter.connect()
@@ -216,7 +216,7 @@ async def test_cancelling_at_any_await_leaks_nothing(protocol):
         await eventually(lambda: psutil.Process().num_fds() <= files and len(asyncio.all_tasks()) <= tasks)
 
 
-@pytest.mark.parametrize("protocol", ["sunspec", "mqtt", "opcua"])
+@pytest.mark.parametrize("protocol", ["sunspec", "mqtt", "opcua", "iec61850"])
 async def test_what_cannot_be_done_is_an_error_and_reaches_no_device(protocol):
     async with running(protocol) as rig:
         with pytest.raises(DeviceError, match="not connected"):

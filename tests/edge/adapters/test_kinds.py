@@ -60,7 +60,9 @@ async def test_loads_take_their_steps_and_go_back_to_their_own_mode(protocol):
         assert [rig.plant.devices[name].order_kw for name in LOADS] == [None] * 3
 
 
-@pytest.mark.parametrize("protocol", ["sunspec", "sunspec-100", "sunspec-float", "modbus", "mqtt", "opcua"])
+@pytest.mark.parametrize(
+    "protocol", ["sunspec", "sunspec-100", "sunspec-float", "modbus", "mqtt", "opcua", "iec61850"]
+)
 async def test_inverters_and_generators_take_real_and_reactive_power(protocol):
     async with running(protocol, devices=INVERTING | METER) as rig:
         rig.plant.surroundings.wind_kw = 30
@@ -76,7 +78,9 @@ async def test_inverters_and_generators_take_real_and_reactive_power(protocol):
             assert device.order_kvar is None
 
 
-@pytest.mark.parametrize("protocol", ["sunspec", "sunspec-float", "modbus", "mqtt", "opcua"])
+@pytest.mark.parametrize(
+    "protocol", ["sunspec", "sunspec-float", "modbus", "mqtt", "opcua", "iec61850", "bacnet"]
+)
 async def test_a_meter_gives_each_phase_with_its_direction(protocol):
     async with running(protocol, grid={"max_current_a": 100}) as rig:
         around = rig.plant.surroundings
@@ -87,7 +91,7 @@ async def test_a_meter_gives_each_phase_with_its_direction(protocol):
             assert (*reading.currents_a, reading.kvar) == approx([sign * each for each in (20, -10, -10, 3)])
 
 
-@any_kind
+@pytest.mark.parametrize("protocol", ["modbus", "mqtt", "opcua", "iec61850", "bacnet"])
 async def test_a_meter_signals_an_island_and_a_dimming_order(protocol):
     async with running(protocol) as rig:
         meter, around = await rig.connect("meter"), rig.plant.surroundings

@@ -5,8 +5,11 @@ from contextlib import AsyncExitStack, asynccontextmanager
 
 from edge.adapters.base import Context
 from edge.adapters.registry import create_adapter
+from edge.devices.links_points import BacnetLink
 from edge.site.schema import Site
 from hil.broker import Broker, find_mosquitto
+from hil.emulators.bacnet import BacnetEmulator
+from hil.emulators.iec61850 import Iec61850Emulator
 from hil.emulators.modbus import ModbusEmulator
 from hil.emulators.mqtt import MqttEmulator
 from hil.emulators.ocpp import OcppEmulator
@@ -19,7 +22,7 @@ DEVICES = {
     "pv": {"kind": "pv", "rated_kw": 80},
     "meter": {"kind": "meter"},
 }
-PROTOCOLS = ["sunspec", "modbus", "mqtt", "mqtt-embedded", "opcua"]
+PROTOCOLS = ["sunspec", "modbus", "mqtt", "mqtt-embedded", "opcua", "iec61850"]
 
 
 class Rig:
@@ -66,6 +69,12 @@ async def running(protocol, traits=None, devices=DEVICES, grid=None, **options):
             rig.emulator = MqttEmulator(members, rig.broker, **options)
         elif protocol == "opcua":
             rig.emulator = OpcUaEmulator(members, **options)
+        elif protocol == "iec61850":
+            rig.emulator = Iec61850Emulator(members, **options)
+        elif protocol == "bacnet":
+            rig.emulator = BacnetEmulator(
+                [each for each in members if each.spec.kind in BacnetLink.defaults], **options
+            )
         elif protocol == "ocpp":
             rig.emulator = OcppEmulator(list(rig.plant.chargers.values()), version=variant or "1.6")
         elif protocol == "modbus":
