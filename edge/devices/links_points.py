@@ -83,8 +83,11 @@ class PointLink(BaseLink):
         return hash((self.host, *self.points.items()))
 
     def points_of(self, kind: str) -> dict[str, Point]:
-        points = {name: Point(ref=ref) for name, ref in self.defaults[kind].items()} | self.points
+        points = {name: Point(ref=ref) for name, ref in self._defaults_of(kind).items()} | self.points
         return {name: point for name, point in points.items() if point.ref != UNUSED}
+
+    def _defaults_of(self, kind: str) -> Mapping[str, str]:
+        return self.defaults[kind]
 
     def check_kind(self, kind: str) -> None:
         if kind not in self.defaults:
@@ -134,6 +137,20 @@ class Iec61850Link(PointLink):
     port: Port = 102
     logical_device: _LogicalDevice | None = None  # None where the server has only one
     report: _Report | None = None
+
+    def _defaults_of(self, kind: str) -> Mapping[str, str]:
+        """Defaults follow the main point of their node, and lapse if it moves to another class of node.
+
+        Else a setpoint could be taken to have another function's timer.
+        """
+        defaults = dict(self.defaults[kind])
+        for main in self.points.keys() & defaults.keys() & {"kw", "soc", "setpoint", "kvar_setpoint"}:
+            usual, moved = (ref.partition(".")[0] for ref in (defaults[main], self.points[main].ref))
+            is_alike = moved.rstrip("0123456789").endswith(usual[:4])
+            for name, ref in self.defaults[kind].items():
+                if ref.startswith(f"{usual}."):
+                    defaults[name] = moved + ref.removeprefix(usual) if is_alike else UNUSED
+        return defaults
 
     @model_validator(mode="after")
     def _names_data_objects(self) -> Self:

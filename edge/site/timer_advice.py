@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from edge.devices.links_points import UNUSED, BacnetLink, Iec61850Link
+from edge.devices.links_points import BacnetLink, Iec61850Link
 from edge.site.schema import Site
 
 
@@ -18,8 +18,9 @@ def timer_warnings(site: Site) -> Iterator[str]:
             if link.priority <= 8:
                 yield f"{key}.priority: an operator, at 8, cannot override {link.priority}. Use 9 to 16"
         elif isinstance(link, Iec61850Link):
+            points = link.points_of(site.devices[name].kind)
             for role in ("timer", "fallback")[: 1 + (site.safe_kw[name] is not None)]:
-                if role in link.points and link.points[role].ref == UNUSED:
+                if role not in points:
                     yield (
                         f"{key}.points.{role}: with none, the device keeps its last setpoint if the "
                         "controller dies. Name one if it has one"

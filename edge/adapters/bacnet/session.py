@@ -22,13 +22,15 @@ from edge.errors import DeviceError
 ObjectId = tuple[str, int]
 Property = tuple[ObjectId, str]
 
-# These say that one property is not there. Any other error says that the device has failed.
-_ABSENT = ("unknown-object", "unknown-property", "unsupported-object-type", "read-access-denied")
-_TOO_MUCH = ("unrecognized-service", "segmentation-not-supported", "buffer-overflow", "apdu-too-long")
+_TOO_LONG = ("segmentation-not-supported", "buffer-overflow", "apdu-too-long")
 
 
 class _RefusedError(Exception):
     """Its text is the standard's name of the reason."""
+
+    def __init__(self, reason: object, error_class: object = None) -> None:
+        super().__init__(str(reason))
+        self.is_of_one_property = str(error_class) in ("object", "property")
 
 
 def name_of(target: ObjectId) -> str:
@@ -67,7 +69,7 @@ class Session:
                 self._channels.pop(key).close()
 
     async def read(self, properties: Sequence[Property]) -> dict[Property, list[Any]]:
-        """Each as the list of its plain values. One that the device does not have is left out.
+        """Each as the list of its plain values. One that the device cannot give is left out.
 
         It takes one request, or one for each where the device cannot do that.
         """
@@ -77,9 +79,7 @@ class Session:
                 try:
                     return await self._read_many(properties)
                 except _RefusedError as refusal:
-                    if str(refusal) not in _ABSENT + _TOO_MUCH:
-                        raise
-                    self._reads_many = str(refusal) in _ABSENT
+                    self._reads_many = refusal.is_of_one_property  # a failed device refuses again below
             values = {each: await self._read_one(each) for each in properties}
             return {each: value for each, value in values.items() if value is not None}
 
@@ -101,7 +101,7 @@ class Session:
         try:
             answer = apdu.APCISequence.decode(await self._exchange(request))
         except _RefusedError as refusal:
-            if str(refusal) in _ABSENT + _TOO_MUCH[1:]:
+            if refusal.is_of_one_property or str(refusal) in _TOO_LONG:
                 return None
             raise
         _check_echo(wanted, answer.objectIdentifier, answer.propertyIdentifier)
@@ -127,10 +127,8 @@ class Session:
         values = {}
         for wanted, (each, result) in zip(asked, given, strict=True):
             _check_echo(wanted, each.objectIdentifier, result.propertyIdentifier)
-            if (error := result.readResult.propertyAccessError) is None:
+            if result.readResult.propertyAccessError is None:
                 values[wanted] = _values_in(result.readResult.propertyValue)
-            elif str(error.errorCode) not in _ABSENT:
-                raise ValueError(f"{error.errorCode}, for the {wanted[1]} of {name_of(wanted[0])}")
         return values
 
     async def _exchange(self, request: Any) -> Any:
@@ -141,9 +139,10 @@ class Session:
         async with asyncio.timeout(self._link.timeout):
             answer = await self._channels[self._key].exchange(request, self._station)
         if isinstance(answer, apdu.RejectPDU | apdu.AbortPDU):
-            raise _RefusedError(str(answer.apduAbortRejectReason))
+            raise _RefusedError(answer.apduAbortRejectReason)
         if isinstance(answer, apdu.ErrorPDU):
-            raise _RefusedError(str(apdu.APCISequence.decode(answer).errorCode))
+            error = apdu.APCISequence.decode(answer)
+            raise _RefusedError(error.errorCode, error.errorClass)
         return answer
 
     @contextmanager

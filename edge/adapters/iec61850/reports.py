@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 
 from open61850.data import BoolData, IECData, IntData, StructureData, UIntData
 from open61850.mms.pdu import AccessResult, InformationReport, ObjectName
@@ -130,11 +131,14 @@ class Subscription:
             "BufTm": UIntData(0),
             "IntgPd": UIntData(round(1000 * integrity_s)),
         }
+        for part, value in settings.items():
+            with suppress(RefusedError):  # a device may have them fixed
+                await self._session.write(below(self.block, part), value)
         if kind.component("PurgeBuf"):  # what it kept while nobody listened would pass for fresh
-            settings["PurgeBuf"] = BoolData(True)
+            await self._session.write(below(self.block, "PurgeBuf"), BoolData(True))
         self._session.listeners.append(self._hear)
-        for part, value in (settings | {"RptEna": BoolData(True), "GI": BoolData(True)}).items():
-            await self._session.write(below(self.block, part), value)
+        for part in ("RptEna", "GI"):
+            await self._session.write(below(self.block, part), BoolData(True))
 
     def _hear(self, message: InformationReport) -> None:
         if not is_report(message) or (report := decode_report(message)).rpt_id != self._report_id:

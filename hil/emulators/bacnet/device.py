@@ -10,7 +10,7 @@ from bacpypes3.errors import ExecutionError
 from bacpypes3.local import analog, binary, multistate
 from bacpypes3.local.cmd import Commandable
 from bacpypes3.local.device import DeviceObject
-from bacpypes3.primitivedata import Null
+from bacpypes3.primitivedata import Null, ObjectIdentifier
 
 from edge.adapters.bacnet.datagrams import MAX_APDU
 from edge.adapters.bacnet.units import scaling_of, usual_unit
@@ -82,7 +82,7 @@ class Controller(Application):
                 number = math.nan if value is None else self._scalings[role].theirs(value)
                 each.reliability = "no-fault-detected" if abs(number) < _LARGEST else "unreliable-other"
                 if abs(number) < _LARGEST:
-                    each.presentValue = _fitted(str(each.objectIdentifier[0]), number)
+                    _show(each, _fitted(str(each.objectIdentifier[0]), number))
         if self._ordered_kw is not None and self._device.order_kw is None and not self._device.deaf:
             self._forget_commands()
         if self._commanded and self._wanted_kw() != self._ordered_kw:
@@ -115,7 +115,7 @@ class Controller(Application):
         except ValueError:  # the adapter says why
             scaling = Scaling()
         self._scalings[role] = scaling
-        if (each := self.get_object_id((kind, instance))) is None:
+        if (each := self.get_object_id(ObjectIdentifier((kind, instance)))) is None:
             own = {"units": unit} if kind.startswith("analog") else {}
             if kind.startswith("multi"):
                 steps = getattr(self._device.spec, "steps", None)
@@ -151,6 +151,15 @@ class Controller(Application):
         slots, self._ordered_kw = self.objects[self._commanded].priorityArray, None
         for index, slot in enumerate(slots):
             slots[index] = type(slot)(null=())
+
+
+def _show(each: Any, value: float) -> None:
+    """Setting a commandable object's present value would command it."""
+    if isinstance(each, Commandable):
+        each.relinquishDefault = value
+        each.recalculating()
+    else:
+        each.presentValue = value
 
 
 def _fitted(kind: str, number: float) -> float:

@@ -10,6 +10,7 @@ from open61850.server.server import ServerConnection
 from edge.adapters.iec61850 import framing
 from edge.adapters.iec61850.server import ClientHandler, IedServer
 from edge.devices.links_points import UNUSED, Iec61850Link
+from edge.errors import InputError
 from hil.emulators.base import Emulator, WireFault
 from hil.emulators.iec61850.device import LogicalDevice
 from hil.emulators.ports import Port
@@ -59,7 +60,13 @@ class _DeviceServer:
             if not role.startswith("kvar_") or getattr(device.spec, "max_kva", None)
         }
         name = self.settings["logical_device"]
-        self.face = LogicalDevice(device, points, name, link.report or REPORT, control_model)
+        try:
+            self.face = LogicalDevice(device, points, name, link.report or REPORT, control_model)
+        except (KeyError, TypeError, ValueError, AttributeError):
+            raise InputError(
+                f"devices.{device.name}.link.points: they cannot be emulated. Give each an object of its "
+                "own, and a reactive percentage a scale."
+            ) from None
         self.server = IedServer(self.face.model, self.face.operate, self.face.write)
         self.wire = Wire()
         self.port = Port(host, number, lambda: _FaultyHandler(self.server, self.wire))

@@ -115,6 +115,18 @@ async def test_stages_and_relays(steps, point, states):
             assert commands(rig) == {12: state}
 
 
+async def test_a_relay_with_no_meter_stands_for_its_own_power():
+    points = POINTS | {"kw": "BO:1", "setpoint": "BO:1"}
+    async with running("bacnet", devices=site({"steps": 1}, points=points)) as rig:
+        adapter = await rig.connect("room")
+        await adapter.control(Order(6, 60, None))
+        await rig.step()
+        assert (await adapter.read()).kw == 6
+        await adapter.release(None)
+        await rig.step()
+        assert (commands(rig), (await adapter.read()).kw) == ({}, 0)
+
+
 async def test_a_cap_at_the_rating_does_not_force_a_light_on():
     devices = {"room": {"kind": "curtailable_load", "rated_kw": 2, "steps": 1}, "meter": {"kind": "meter"}}
     async with running("bacnet", devices=devices) as rig:

@@ -14,6 +14,7 @@ from pytest import approx
 from edge.adapters import Order, Reading
 from edge.adapters.iec61850 import framing
 from edge.adapters.iec61850.server import MAX_CLIENTS
+from edge.errors import InputError
 from hil.plant import Traits
 from tests.hil.emulators.rig import DEVICES, eventually, running
 
@@ -103,7 +104,7 @@ async def test_reports_keep_lock_step():
         for load_kw in range(50):
             await rig.step(0.5, load_kw=load_kw, pv_kw=0)
             reading = await meter.read()
-            assert (reading.kw, reading.age_s) == (approx(load_kw), 0 if load_kw else approx(0))
+            assert (reading.kw, reading.age_s) == (approx(load_kw), 0)
 
 
 async def test_the_emulator_follows_the_points_of_the_site_file():
@@ -129,6 +130,12 @@ async def test_a_timer_that_would_lift_a_needed_cap_is_not_used():
             await adapter.control(Order(-20, 60, safe_kw))
             await rig.step(100)
             assert pv.order_kw == later_kw
+
+
+async def test_points_that_cannot_be_emulated_are_an_input_error():
+    with pytest.raises(InputError, match=r"devices\.meter\.link\.points: they cannot be emulated"):
+        async with running("iec61850", devices=linked("meter", points={"kw": "MMXU1.A"})):
+            pass
 
 
 async def test_a_fixed_inverter_needs_no_setpoint():

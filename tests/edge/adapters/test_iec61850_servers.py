@@ -10,7 +10,7 @@ from pytest import approx
 from edge.adapters import Context, DeviceError, Order, Reading
 from edge.adapters.registry import create_adapter
 from edge.devices import Battery
-from tests.hil.emulators.rig import DEVICES
+from tests.hil.emulators.rig import DEVICES, eventually
 
 SCL = Path(__file__).parent / "peers" / "storage.icd"
 POWER = "PCSMeas/AcMMXU1.TotW"
@@ -144,6 +144,24 @@ async def test_reports_replace_reads_until_they_grow_old(peer):
     peer.model.set("PCSMeas/LLN0$BR$brcb01$RptEna", False)
     with pytest.raises(DeviceError, match="ended its reports"):
         await adapter.read()
+
+
+async def test_a_report_with_fixed_settings_serves_and_what_it_buffered_does_not(peer):
+    peer.server.write_hooks.insert(
+        0, lambda _, name, value: 3 if name.item.endswith(("BufTm", "IntgPd")) else None
+    )
+    await (await peer.connect(report="PCSMeas/LLN0.brcb01")).close()
+    await eventually(
+        lambda: (
+            not peer.server.connections
+            and peer.server.reports.controls["PCSMeas", "LLN0$BR$brcb01"].owner is None
+        )
+    )
+    for megawatts in (1.0, 2.0):
+        peer.model.set(f"{POWER}.mag.f[MX]", megawatts)
+    peer.model.set(f"{POWER}.mag.f[MX]", 0.003, notify=False)
+    peer.server.write_hooks.insert(0, lambda _, name, value: True if name.item.endswith("GI") else None)
+    assert (await (await peer.connect(report="PCSMeas/LLN0.brcb01")).read()).kw == approx(-3)
 
 
 async def test_each_client_takes_a_free_instance_of_the_report(peer):

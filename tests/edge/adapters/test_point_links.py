@@ -7,7 +7,7 @@ import pytest
 import yaml
 
 from codegen.bundle.requirements import runtime_requirements
-from edge.devices.links_points import parse_object
+from edge.devices.links_points import Iec61850Link, parse_object
 from edge.site.loader import load_site
 
 IEC = {"protocol": "iec61850", "host": "127.0.0.1"}
@@ -61,6 +61,20 @@ def test_a_bad_link_names_its_key_and_remedy(edgewatt, site_file, name, link, co
 )
 def test_objects_as_tools_spell_them(text):
     assert parse_object(text) == ("analog-input", 12)
+
+
+@pytest.mark.parametrize(
+    ("setpoint", "timer"),
+    [
+        ("DWGC1.WSptPct", "DWGC1.RvrtTms"),
+        ("LD2/BatDWGC2.WSpt", "LD2/BatDWGC2.RvrtTms"),
+        ("GGIO1.AnOut1", None),
+    ],
+)
+def test_a_setpoint_is_never_given_the_timer_or_mode_of_another_node(setpoint, timer):
+    points = Iec61850Link.model_validate(IEC | {"points": {"setpoint": setpoint}}).points_of("battery")
+    assert (points["timer"].ref if "timer" in points else None, "enable" in points) == (timer, bool(timer))
+    assert points["kw"].ref == "MMXU1.TotW"
 
 
 def test_check_says_which_commands_outlive_the_controller(edgewatt, site_file):
