@@ -179,6 +179,11 @@ class Controller:
         if self._site.grid.demand_charge_per_kw and aim.offers is not None and not view.islanded:
             view.peak_kw = self.peak.allowed_kw(view.time, aim.peak_kw)
             view.reserve_kwh = self.peak_reserve.reserve_kwh(aim.peak_kw)
+        manual_kw = self.director.manual_kw
+        if not view.islanded:
+            leased = self.director.orders.leased_kva(self._site, view.time)
+            view.leased_kva = {name: kva for name, kva in leased.items() if name not in manual_kw}
+        held_kw = {name: kva.real for name, kva in view.leased_kva.items()} | manual_kw
         flexible: dict[str, Setpoint] = {}
         if view.flexible:
             sun_kw = sum(self.outlook.sun_kw.values())
@@ -187,8 +192,8 @@ class Controller:
             view = self.flexibility.as_load(view, flexible)
         if not view.islanded:
             view.hold = self.director.orders.hold(view.time, now, self.schedule.plan)
-        wanted = follow(view, aim, self.director.manual_kw)
-        if self._plans and not self.director.manual_kw.keys() & wanted.keys():
+        wanted = follow(view, aim, held_kw)
+        if self._plans and not held_kw.keys() & wanted.keys():
             wanted = dict(self._glimpse.adjust(view, aim, wanted, now))
         guarded = guard(view, self._steadiness.calm(view, wanted, now))
         if view.circuits:
@@ -201,7 +206,8 @@ class Controller:
             view.load_kw + sum(caps_kw.values()) + sum(guarded[n].kw or 0.0 for n in view.batteries)
         )
         guarded |= flexible
-        self._reactive.add_to(guarded, {name: kw for name, kw in sun.items() if not view.pvs[name].hidden})
+        seen_kw = {name: kw for name, kw in sun.items() if not view.pvs[name].hidden}
+        self._reactive.add_to(guarded, seen_kw, view.leased_kva)
         return guarded
 
     def _brief(self, view: View, situation: Situation) -> Situation:

@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from edge.control.orders import LEASED
 from edge.control.view import View
 from edge.devices import Setpoint
 from edge.devices.fleet import Fleet
@@ -92,7 +93,8 @@ def follow(view: View, aim: Aim, manual_kw: Mapping[str, float]) -> dict[str, Se
     if ignoring := frozenset(name for name, device in view.devices.items() if device.ignoring):
         setpoints |= _setpoints(view, aim, ignoring, manual_kw)
     return setpoints | {
-        name: Setpoint(manual_kw[name], "manual") for name in manual_kw.keys() & setpoints.keys()
+        name: Setpoint(manual_kw[name], LEASED if name in view.leased_kva else "manual")
+        for name in manual_kw.keys() & setpoints.keys()
     }
 
 

@@ -6,9 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edge.devices import CurtailableLoad
 from edge.policies import Plan, Situation
 from edge.policies.order import Order
 from edge.site.schema import Site
+
+LEASED = "as the coordinator orders"
 
 
 class Hold(NamedTuple):
@@ -56,6 +59,14 @@ class Orders:
                 lowest, highest = _bounds_kw(order, time) if order else site.coordinator.default_range_kw
                 lowest_kw, highest_kw = max(lowest_kw, min(lowest, 0.0)), min(highest_kw, max(highest, 0.0))
         return lowest_kw, highest_kw
+
+    def leased_kva(self, site: Site, time: float) -> dict[str, complex]:
+        """Setpoints for batteries, PV, generators and curtailable loads. They have yet to pass the guard."""
+        if (order := self.in_force(time)) is None or not order.device_kva:
+            return {}
+        loads = (name for name, load in site.loads.items() if isinstance(load, CurtailableLoad))
+        settable = {*site.batteries, *site.safe_pv_caps_kw, *site.generators, *loads}
+        return {name: kva for name, kva in order.device_kva.items() if name in settable}
 
     def hold(self, time: float, now: float, plan: Plan | None) -> Hold | None:
         """A plan may spread out what cannot be met. With no plan for this order, its own numbers hold."""

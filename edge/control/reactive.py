@@ -34,14 +34,30 @@ class Reactive:
         weight = -math.expm1(-self._pace.cycle_s / (3 * self._pace.lag_s)) if self._pace.lag_s else 1.0
         self.load_kvar = kvar if self.load_kvar is None else self.load_kvar + (kvar - self.load_kvar) * weight
 
-    def add_to(self, setpoints: dict[str, Setpoint], available_kw: Mapping[str, float]) -> None:
+    def add_to(
+        self,
+        setpoints: dict[str, Setpoint],
+        available_kw: Mapping[str, float],
+        leased_kva: Mapping[str, complex],
+    ) -> None:
         """`available_kw` is what each PV inverter can give: its cap may lie above that."""
+        leased = {name: self._site.powered[name] for name in leased_kva}
         spare_kvar = {
             name: device.spare_kvar(min(abs(setpoints[name].kw or 0.0), available_kw.get(name, math.inf)))
-            for name, device in self._inverting.items()
-            if name in setpoints and setpoints[name].kw is not None
+            for name, device in (self._inverting | leased).items()
+            if isinstance(device, Inverting)
+            and device.max_kva
+            and name in setpoints
+            and setpoints[name].kw is not None
         }
-        total_kvar, last, self._last_kvar = sum(spare_kvar.values()), self._last_kvar, {}
+        ordered_kvar = {
+            name: min(max(leased_kva[name].imag, -spare_kvar[name]), spare_kvar[name])
+            for name in leased.keys() & spare_kvar.keys()
+        }
+        for name, kvar in ordered_kvar.items():
+            setpoints[name] = replace(setpoints[name], kvar=kvar)
+            del spare_kvar[name]
+        total_kvar, last, self._last_kvar = sum(spare_kvar.values()), self._last_kvar, ordered_kvar
         share = min(max(-(self.load_kvar or 0.0) / total_kvar, -1.0), 1.0) if total_kvar else 0.0
         for name, most_kvar in spare_kvar.items():
             kvar, band = (

@@ -70,6 +70,7 @@ class View:
     reserve_kwh: float = 0.0  # what the batteries keep to defend it
     cars_kw: float = 0.0  # the chargers' part of the load, once they are folded into it
     hold: Hold | None = None  # what the feeder's coordinator asks for
+    leased_kva: dict[str, complex] = field(default_factory=dict)  # and of single devices
 
     @property
     def devices(self) -> dict[str, DeviceView]:

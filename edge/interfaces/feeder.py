@@ -8,6 +8,7 @@ from pydantic import BaseModel
 
 from edge.interfaces.centre import ControlCentre
 from edge.interfaces.memory import recall, remember
+from edge.interfaces.present import present
 from edge.messages import Subscriptions, Transport
 from edge.messages.feeder import (
     DISPATCH,
@@ -112,6 +113,7 @@ class FeederMember:
             flexible_kw=sum(each.rated_kw for each in (site.chargers | site.loads).values()),
             load_kw=listed(load_kw),
             pv_kw=listed(pv_kw),
+            present=present(runtime) if obeying else None,
         )
 
     def _storage(self) -> Storage | None:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -33,6 +33,7 @@ class Order:
     columns: Mapping[Column, Floats]
     expires: float = math.inf
     sequence: int = 0
+    device_kva: Mapping[str, complex] = field(default_factory=dict)  # setpoints, for as long as it holds
 
     @property
     def steps(self) -> int:

@@ -14,6 +14,7 @@ from edge.control.flexible.charging import Charging
 from edge.control.flexible.loads import Loads
 from edge.control.flexible.sharing import Sharing
 from edge.control.flexible.wish import Wish
+from edge.control.orders import LEASED
 from edge.control.pace import Pace
 from edge.control.view import View
 from edge.devices import CurtailableLoad, Setpoint
@@ -80,6 +81,7 @@ class Flexibility:
 
     def setpoints(self, view: View, plan: Plan | None, sun_kw: float) -> dict[str, Setpoint]:
         planned_kw, manual_kw = self._planned_kw(view, plan), self._director.manual_kw
+        planned_kw |= {name: kva.real for name, kva in view.leased_kva.items()}
         wishes = self._loads.wishes(view, planned_kw, manual_kw)
         for name in self._site.generators.keys() & view.flexible.keys():
             if name in manual_kw or name in planned_kw:
@@ -87,6 +89,8 @@ class Flexibility:
                 wishes[name] = Wish(kw, "manual" if name in manual_kw else "as planned")
             else:
                 wishes[name] = Wish(0.0, "it runs only to keep a limit")
+        for name in view.leased_kva.keys() & wishes.keys():
+            wishes[name].reason = LEASED
         solar = {name for name, mode in self._director.modes.items() if mode == "solar"}
         others_kw = sum(max(seen.kw, 0.0) for name, seen in view.flexible.items() if name not in solar)
         wishes |= self._charging.wishes(view, planned_kw, manual_kw, sun_kw - view.load_kw - others_kw)

@@ -85,6 +85,9 @@ class Loads:
             if (seen := view.flexible.get(name)) is None:
                 continue
             kw = planned_kw.get(name)
+            if kw is not None and name in view.leased_kva and isinstance(load, CurtailableLoad):
+                kw = max(kw, load.min_share * self._demand_kw[name])
+                kw = load.rated_kw - load.level_kw(load.rated_kw - kw)  # the next step up: never shed more
             if name in manual_kw:
                 wish, firm = Wish(manual_kw[name], "manual"), True
             elif isinstance(load, CurtailableLoad):
