@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from edge.fields import Duration, FieldError, Kw, Name, Price, Spec
+from edge.fields import Duration, FieldError, Fraction, Kw, Name, Price, Spec
 
 MAX_GATEWAYS = 100
 HOUR_S = 3600.0
@@ -43,6 +43,8 @@ class Gateway(Spec):
 
 class Online(Spec):
     step: Annotated[Duration, Field(ge=60, le=HOUR_S)] = 300.0
+    shedding_bound: Fraction = 0.5  # on the mean share of a load's sheddable power that is shed
+    shedding_bounds: dict[Name, Fraction] = Field(default_factory=dict)  # by load, in place of that
     patience: Annotated[Duration, Field(ge=HOUR_S, le=720 * HOUR_S)] = 4 * HOUR_S  # a full load queue
     price_range: PriceRange | None = None  # with none, it is learnt from the prices so far
     weights: FixedWeights | None = None

@@ -14,6 +14,7 @@ grid:
 broker: {protocol: mqtt, host: 127.0.0.1, topic: microgrids/hamlet}
 online:
   step: 5min
+  shedding_bound: 0.3
   gateways:
     barn: {devices: [battery, roof], default_import_kw: 15, default_export_kw: 25}
     mill: {devices: [cooling, genset], default_import_kw: 35, default_export_kw: 20}
@@ -25,5 +26,5 @@ devices:
     rated_kw: 130
     available_kw: [0, 0, 0, 0, 0, 2, 12, 32, 58, 82, 100, 112, 116, 112, 100, 82, 58, 32, 12, 2, 0, 0, 0, 0]
   cooling: {kind: load, bus: mill, rated_kw: 30, demand_kw: 24, min_share: 0.5, value_per_kwh: 0.1,
-            quadratic_cost: 0.002, long_run_shed: 0.3}
+            quadratic_cost: 0.002}
   genset: {kind: generator, bus: mill, rated_kw: 20, ramp_kw_per_min: 2, cost_per_kwh: 0.35}
