@@ -78,7 +78,7 @@ class Dual:
     ) -> None:
         windows, steps, _ = net_kw.shape
         self._grid, rows, count = grid, windows * steps, len(stores.nodes)
-        strain = grid.strain(net_kw.reshape(rows, grid.nodes))
+        self._strain = strain = grid.strain(net_kw.reshape(rows, grid.nodes))
         self.unit_kw = max(strain.size_kw / len(grid.balancing), least_kw, 1e-6)
         self.unit_kwh = self.unit_kw * step_h
         self.price = cp.Variable((rows, grid.nodes))
@@ -137,13 +137,22 @@ class Dual:
             reduced = {f"reduced_{name}": 1e-7 for name in _TOLERANCES}
             problem.solve("CLARABEL", canon_backend="SCIPY", **_TOLERANCES, **reduced)
         if problem.status in (cp.UNBOUNDED, cp.UNBOUNDED_INACCURATE):
-            raise InputError(
-                f"{self._grid.network.source}: its own loads or generators overload a line, whatever is "
-                "done at the buses that balance. Raise that line's limit, or lower `file_loads`."
-            )
+            raise self._overload()
         if problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
             raise SolverError("Clarabel finds no optimum of the dual. Check the units of series and limits.")
         return float(problem.value) * self.unit_kw * self.unit_kwh
+
+    def _overload(self) -> InputError:
+        grid = self._grid
+        least_kw = np.abs(self._strain.flow_kw).min(axis=0)
+        worst = int(np.argmax(least_kw / grid.limit_kw))
+        line = grid.network.lines[worst]
+        return InputError(
+            f"{grid.network.source}: its own loads or generators overload a line, whatever is done at the "
+            f"buses that balance. The worst, from {line.start} to {line.end}, carries "
+            f"{least_kw[worst]:,.0f} kW or more against {grid.limit_kw[worst]:,.0f}. "
+            "Raise the limits, or lower `file_loads`."
+        )
 
 
 def plan_window(
