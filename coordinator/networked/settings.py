@@ -15,6 +15,7 @@ from coordinator.online.settings import Online
 from edge.devices.links import MqttLink, Text
 from edge.devices.specs import Cost
 from edge.fields import Duration, FieldError, Kw, Name, Rating, Spec, TimeOfDay
+from edge.messages.iec61850.settings import Iec61850Schedules
 from edge.messages.pcpm import MAX_STEPS
 from edge.site.formats import Versioned, ZoneName
 from edge.site.schema import Horizon
@@ -105,6 +106,7 @@ class MicrogridFile(Versioned):
     typical_price: Annotated[Cost, Field(gt=0)] | None = None  # of a kWh; it scales the problems
     events: Annotated[tuple[Event, ...], Field(max_length=100)] = ()
     broker: MqttLink | None = None
+    iec61850: Iec61850Schedules | None = None  # carries prices and schedules in the broker's place
     scheduling: Scheduling = Field(default_factory=Scheduling)
     online: Online = Field(default_factory=Online)
     devices: Annotated[dict[Name, Device], Field(min_length=1, max_length=MAX_DEVICES)]
