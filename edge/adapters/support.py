@@ -4,6 +4,8 @@ import logging
 import math
 import os
 import ssl
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -28,6 +30,17 @@ def cause_of(error: BaseException) -> str:
     if isinstance(error, OSError) and not isinstance(error, ssl.SSLError) and (error.errno or 0) > 0:
         return os.strerror(error.errno or 0).lower()
     return printable(str(error)).rstrip(".") or type(error).__name__
+
+
+@contextmanager
+def as_device_error(place: str, action: str, remedy: str) -> Iterator[None]:
+    """Around a library's codec, which raises many kinds on a corrupt answer."""
+    try:
+        yield
+    except DeviceError:
+        raise
+    except Exception as error:
+        raise DeviceError(f"{place}: cannot {action}: {cause_of(error)}. {remedy}.") from None
 
 
 def printable(text: str) -> str:

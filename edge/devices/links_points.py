@@ -68,7 +68,7 @@ class Point(Spec):
 
 def _reference_alone(value: Any) -> Any:
     if not isinstance(value, str | dict | Point):
-        raise ValueError(f"{shown(value)} is not a point. Write an object's name, or {{ref: NAME, scale: 1}}")
+        raise ValueError(f"{shown(value)} is not a point. Write an object, none, or {{ref: NAME, scale: 1}}")
     return {"ref": value} if isinstance(value, str) else value
 
 

@@ -4,8 +4,8 @@
 import asyncio
 import ipaddress
 import socket
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, suppress
 from typing import Any
 
 from bacpypes3 import apdu
@@ -15,7 +15,7 @@ from bacpypes3.primitivedata import ObjectIdentifier, TagClass
 from edge.adapters.bacnet.channel import Channel
 from edge.adapters.bacnet.datagrams import MAX_APDU
 from edge.adapters.base import Context
-from edge.adapters.support import cause_of
+from edge.adapters.support import as_device_error
 from edge.devices.links_points import BacnetLink
 from edge.errors import DeviceError
 
@@ -145,14 +145,8 @@ class Session:
             raise _RefusedError(error.errorCode, error.errorClass)
         return answer
 
-    @contextmanager
-    def _doing(self, action: str, remedy: str) -> Iterator[None]:
-        try:
-            yield
-        except DeviceError:
-            raise
-        except Exception as error:  # bacpypes3 raises many kinds on a corrupt answer
-            raise DeviceError(f"{self.place}: cannot {action}: {cause_of(error)}. {remedy}.") from None
+    def _doing(self, action: str, remedy: str) -> AbstractContextManager[None]:
+        return as_device_error(self.place, action, remedy)
 
 
 async def _address_of(host: str, timeout_s: float) -> str:

@@ -4,8 +4,8 @@ open61850 encodes and decodes. Its own client blocks and cannot be cancelled, so
 """
 
 import asyncio
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from typing import cast
 
 from open61850.data import IECData
@@ -16,7 +16,7 @@ from open61850.mms.transport import connection_request
 from open61850.mms.types import MmsType, get_variable_access_attributes_response
 
 from edge.adapters.iec61850 import framing
-from edge.adapters.support import cause_of
+from edge.adapters.support import as_device_error
 from edge.errors import DeviceError
 
 MAX_NAMES = 1000
@@ -191,14 +191,8 @@ class Session:
             answer = await self._request(pdu.get_named_variable_list_attributes_request(data_set))
             return pdu.get_named_variable_list_attributes_response(answer)
 
-    @contextmanager
-    def doing(self, action: str, remedy: str = _CHECK) -> Iterator[None]:
-        try:
-            yield
-        except DeviceError:
-            raise
-        except Exception as error:  # open61850 raises many kinds on a corrupt answer
-            raise DeviceError(f"{self.place}: cannot {action}: {cause_of(error)}. {remedy}.") from None
+    def doing(self, action: str, remedy: str = _CHECK) -> AbstractContextManager[None]:
+        return as_device_error(self.place, action, remedy)
 
     async def _request(self, service: bytes) -> bytes:
         async with self._turn:

@@ -160,6 +160,7 @@ async def test_a_report_with_fixed_settings_serves_and_what_it_buffered_does_not
     for megawatts in (1.0, 2.0):
         peer.model.set(f"{POWER}.mag.f[MX]", megawatts)
     peer.model.set(f"{POWER}.mag.f[MX]", 0.003, notify=False)
+    peer.model.set("PCSMeas/LLN0$BR$brcb01$EntryID", bytes(8))  # it would send its whole buffer
     peer.server.write_hooks.insert(0, lambda _, name, value: True if name.item.endswith("GI") else None)
     assert (await (await peer.connect(report="PCSMeas/LLN0.brcb01")).read()).kw == approx(-3)
 
