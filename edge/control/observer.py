@@ -65,7 +65,9 @@ class Observer:
             if name in readings
         }
         view.pvs = {
-            name: each.view(now, readings[name]) for name, each in self._pvs.items() if name in readings
+            name: each.view(now, readings[name], short=strain > 0)
+            for name, each in self._pvs.items()
+            if name in readings
         }
         view.flexible = {
             name: each.view(now, readings[name]) for name, each in self._flexible.items() if name in readings

@@ -172,14 +172,15 @@ class PvTracker(Tracker):
         super().ordered(-cap_kw if cap_kw < self._pv.rated_kw else None)
         self._caps_kw.appendleft(cap_kw)
 
-    def view(self, now: float, reading: Reading) -> PvView:
+    def view(self, now: float, reading: Reading, *, short: bool) -> PvView:
+        """While the site is `short` of power beyond its import limit, only sun that shows now counts."""
         kw = 0.0 if reading.asleep else reading.kw or 0.0
         self._follow(now, kw, reading.age_s)
         self._given_kw.appendleft(max(-kw, 0.0))
         self._held = not reading.asleep and self._is_held()
         if reading.available_kw is not None and math.isfinite(reading.available_kw):
             available_kw, hidden = max(reading.available_kw, self._given_kw[0]), False
-        elif self._held and self._urged_at != now and self._was_just_seen():
+        elif self._held and not short and self._was_just_seen():
             available_kw, hidden = max(self._given_kw), False
         else:
             available_kw, hidden = self._given_kw[0], self._held and not self.ignoring
