@@ -1,15 +1,17 @@
 """A local controller's end: the server that holds its four schedules."""
 
 import asyncio
+import math
 from datetime import UTC, datetime
 from typing import Any
 
-from open61850.data import ArrayData, IECData, StructureData, TimestampData
+from open61850.data import ArrayData, FloatData, IECData, StructureData, TimestampData
 from open61850.mms.pdu import ObjectName
 from open61850.server.model import ACCESS_OBJECT_ACCESS_DENIED, ACCESS_OBJECT_VALUE_INVALID
 from open61850.server.server import ServerConnection
 
 from edge.adapters.iec61850.server import IedServer
+from edge.adapters.iec61850.session import below
 from edge.adapters.support import cause_of
 from edge.errors import DeviceError
 from edge.messages import pcpm
@@ -65,6 +67,7 @@ class LocalTransport(LoopedTransport):
     def _on_write(self, name: ObjectName, value: IECData) -> int | None:
         """Writing the round's data is what hands over the prices that were written before it."""
         if name != objects.ASK or not isinstance(value, StructureData):
+            self._model.set(name, value, notify=False)  # no report holds prices, so none is searched
             return None
         arrays = {field: self._model.get(objects.schedule(field)) for field in objects.PRICES}
         payload = objects.payload_of(dict(zip(objects.ASK_FIELDS, value.members, strict=True)), arrays)
@@ -87,8 +90,14 @@ class LocalTransport(LoopedTransport):
         self._stamp(objects.POWERS, message.start, message.step_s, len(message.kw))
         with self._model.batch():  # one report
             for field in objects.POWERS:
-                self._model.set(objects.schedule(field), objects.points_of(field, values[field], self._steps))
+                self._report(objects.schedule(field), objects.points_of(field, values[field], self._steps))
             self._model.set(objects.ANSWER, objects.header_of(objects.ANSWER_FIELDS, values))
+
+    def _report(self, name: ObjectName, points: ArrayData) -> None:
+        """open61850 searches its data sets for each point that changes, so it is told of the first alone."""
+        first, *rest = points.elements
+        self._model.set(name, ArrayData([FloatData(math.inf), *rest]), notify=False)
+        self._model.set(below(name, "0"), first)
 
     def _stamp(self, fields: tuple[str, ...], start: float, step_s: float, steps: int) -> None:
         if self._times.get(fields) == (start, step_s, steps):
