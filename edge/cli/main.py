@@ -16,7 +16,9 @@ GROUPS = {
     "to commission a site": ("init", "schema", "check", "scan", "probe", "codegen", "bundle"),
     "to operate it": ("run", "agent", "status", "token"),
     "to test on the bench": ("hil", "hil-firmware"),
-    "to coordinate many sites": ("powerflow", "coordinate", "fleet", "study"),
+    "to coordinate many sites": ("powerflow", "coordinate", "fleet"),
+    "to run or design a microgrid": ("schedule", "online", "size-storage"),
+    "to repeat a paper's experiment": ("study",),
 }
 
 
