@@ -106,9 +106,12 @@ def gather(
             if (received := transport.receive(left_s)) is None:
                 continue
             name, schedule = received.address[-1], received.message
-            if isinstance(schedule, Schedule) and _answers(schedule, prices.get(name)):
-                if believes(name, schedule):
-                    answers[name] = schedule
+            if (
+                isinstance(schedule, Schedule)
+                and _answers(schedule, prices.get(name))
+                and believes(name, schedule)
+            ):
+                answers[name] = schedule
     return answers
 
 

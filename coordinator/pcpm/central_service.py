@@ -108,10 +108,9 @@ class CentralController:
         file = self.microgrid.file
 
         def believes(name: str, schedule: Schedule) -> bool:
-            return max(map(abs, schedule.kw + schedule.kvar)) <= MOST_OVER_RATING * _size_kva(name)
-
-        def _size_kva(name: str) -> float:
-            return max(file.devices[name].rated_kw, getattr(file.devices[name], "max_kva", None) or 0, 1e-3)
+            device = file.devices[name]
+            size_kva = max(device.rated_kw, getattr(device, "max_kva", None) or 0, 1e-3)
+            return max(map(abs, schedule.kw + schedule.kvar)) <= MOST_OVER_RATING * size_kva
 
         return gather(self._transport, prices, file.scheduling.silent_after, believes)
 

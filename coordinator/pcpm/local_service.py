@@ -18,7 +18,7 @@ log = logging.getLogger("edgewatt.schedule")
 
 
 class LocalController:
-    """It stays silent while it cannot stand by an answer, and the central controller then plans without it."""
+    """It is silent while it cannot stand by an answer, and the central controller then plans without it."""
 
     def __init__(
         self,

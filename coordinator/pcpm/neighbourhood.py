@@ -12,7 +12,7 @@ NEAR = ("632", "633", "645", "646")  # the paper's buses 1 to 4
 FAR = ("671", "675", "680", "684", "611", "652")
 LENGTHENED = 5
 KV = 4.16
-TIME_CONSTANT_H = 1 / math.log(10)  # the paper's α of 0.9 an hour
+TIME_CONSTANT_H = 1 / math.log(10)  # the paper's alpha of 0.9 an hour
 OUTSIDE_F = 81 + 10 * np.cos((np.arange(24) + 0.5 - 15) / 12 * np.pi)
 
 

@@ -15,6 +15,11 @@ from edge.series.series import iso
 from edge.solvers.generated import GeneratedSolver
 from edge.solvers.interface import Solution
 
+# A cone's dual is its line's share of the losses' cost. Unscaled, it is so small that a solve can take
+# 170 iterations in place of 20.
+COST_SCALE = 100.0
+TOLERANCE = 1e-8
+
 
 class NetworkProblem:
     """It chooses what to deliver to each node that has a device, at that node's price."""
@@ -27,8 +32,8 @@ class NetworkProblem:
         moves = [cp.Variable(len(self.nodes), name=name) for name in ("p", "q")]
         p, q = (cp.reshape(spread @ move, (len(spread), 1), order="F") for move in moves)
         self.model = model = NetworkModel(microgrid, p, q)
-        problem = cp.Problem(cp.Minimize(model.cost + priced(*moves)), model.constraints)
-        self._solver = GeneratedSolver(build_solver(Model(problem)))
+        problem = cp.Problem(cp.Minimize(COST_SCALE * (model.cost + priced(*moves))), model.constraints)
+        self._solver = GeneratedSolver(build_solver(Model(problem)), tolerance=TOLERANCE)
 
     def begin(self, conditions: Conditions, typical_price: float) -> None:
         whole = self.model.parameters(conditions, typical_price)

@@ -46,7 +46,7 @@ def warnings(microgrid: Microgrid, agreement: Agreement, outcome: Outcome | None
     found = [f"A limit is not kept: {text}." for _, text in agreement.check.breaches]
     if not agreement.converged:
         found.append(
-            f"The rounds ended after {len(agreement.residuals)} with a residual of {agreement.residuals[-1]:.2g}. "
+            f"After {len(agreement.residuals)} rounds the residual is still {agreement.residuals[-1]:.2g}. "
             "Raise scheduling.max_rounds, or give a typical_price."
         )
     found += [each.warning(microgrid.file.zone) for each in agreement.rebounds]
@@ -139,7 +139,8 @@ def page(outcome: Outcome, agreement: Agreement, central: Outcome | None) -> str
     title = escape(f"The schedule of {microgrid.file.name}")
     remarks = "".join(f"<p>{escape(each)}</p>" for each in notes + warnings(microgrid, agreement, outcome))
     return (
-        '<!doctype html>\n<html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">'
+        '<!doctype html>\n<html lang="en"><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width">'
         f"<title>{title}</title><style>{STYLE}</style><h1>{title}</h1>{remarks}{''.join(plots)}</html>\n"
     )
 

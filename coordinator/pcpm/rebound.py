@@ -31,7 +31,7 @@ class Rebound:
 def rebounds(microgrid: Microgrid, conditions: Conditions, found: Check) -> list[Rebound]:
     """Where the steps soon after an event break its limits. Those of another event have their own."""
     window, within_s = conditions.window, microgrid.file.scheduling.rebound_within
-    demand_kva, results = np.abs(found.grid_kva), []
+    demand_kva, times, results = np.abs(found.grid_kva), window.starts.tolist(), []
     for event, _, closes in microgrid.events(window.start - within_s, window.end):
         after = (window.starts >= closes) & (window.starts < closes + within_s)
         too_much = (demand_kva > (event.limit_kva or np.inf)) & np.isinf(conditions.limit_kva)
@@ -41,7 +41,5 @@ def rebounds(microgrid: Microgrid, conditions: Conditions, found: Check) -> list
         if (steps := np.flatnonzero(after & (too_much | too_low))).size:
             peak = steps[np.argmax(demand_kva[steps])]
             worst = float(demand_kva[peak]), float(found.lowest_pu[steps].min())
-            results.append(
-                Rebound(closes, window.starts[peak], *worst, window.starts[steps[-1]] + window.step_s)
-            )
+            results.append(Rebound(closes, times[peak], *worst, times[steps[-1]] + window.step_s))
     return results

@@ -1,5 +1,6 @@
 """A whole microgrid in one process: by PCPM through a transport, and as one central problem."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -101,7 +102,8 @@ def centralised(microgrid: Microgrid, window: Window) -> Outcome:
     whole = cp.Problem(cp.Minimize(total), network.constraints + constraints)
     _assign(whole, network.parameters(conditions, unit))
     try:
-        whole.solve(solver="CLARABEL", ignore_dpp=True)
+        with warnings.catch_warnings(action="ignore"):  # that it reached only its reduced accuracy
+            whole.solve(solver="CLARABEL", ignore_dpp=True)
     except cp.SolverError as error:
         raise SolverError(f"Clarabel failed on the central problem: {error}") from error
     if whole.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
