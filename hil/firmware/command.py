@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 def _configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("scenario", type=Path, metavar="SCENARIO", help="the scenario file")
-    add("--port", choices=["cortex-m7", "posix"], default="cortex-m7", help="under QEMU, or as a process")
+    add("--target", choices=["cortex-m7", "host"], default="cortex-m7", help="under QEMU, or as a process")
     add("--folder", type=Path, metavar="DIR", help="build in this folder, with your changes to it")
     add("--junit", type=Path, metavar="FILE", help="also write the result as JUnit XML")
     add_json(parser)
@@ -37,14 +37,15 @@ def _run(arguments: argparse.Namespace) -> int:
     from hil.junit import junit_xml
 
     setup = _load(arguments.scenario)
+    port = "posix" if arguments.target == "host" else arguments.target
     series = arguments.scenario.parent / setup.scenario.series if setup.scenario.series else None
     check_output("--junit", arguments.junit, [arguments.scenario, setup.site_path, series])
     with tempfile.TemporaryDirectory() as scratch:
         folder = arguments.folder or Path(scratch)
-        note(f"building the firmware for {arguments.port}")
+        note(f"building the firmware for {port}")
         write_firmware(setup.site, folder)
-        make(folder, arguments.port)
-        with Board(folder / PROGRAMS[arguments.port]) as board:
+        make(folder, port)
+        with Board(folder / PROGRAMS[port]) as board:
             bench = FirmwareBench(setup, board)
             verdicts, status = asyncio.run(_judge(bench))
     name, passed = setup.scenario.name, all(verdict.passed for verdict in verdicts)

@@ -15,7 +15,7 @@ def test_a_scenario_runs_with_the_firmware_in_the_loop(edgewatt, built, sites, t
     scenario, junit = sites.parent / "scenarios" / "meter-lost.yaml", tmp_path / "junit.xml"
     folder = built("workshop")[1].parent
     status, out, _ = edgewatt(
-        "hil-firmware", scenario, "--port", "posix", "--folder", folder, "--junit", junit, "--json"
+        "hil-firmware", scenario, "--target", "host", "--folder", folder, "--junit", junit, "--json"
     )
     result = json.loads(out)
     assert (status, result["passed"], len(result["checks"])) == (0, True, 7)
