@@ -1,5 +1,7 @@
 """From what is seen now, and the queues, to each device's power."""
 
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Literal
@@ -16,19 +18,27 @@ from coordinator.online.roster import Moment, Roster
 from edge.arrays import Floats
 from edge.errors import SolverError
 from edge.solvers.generated import GeneratedSolver
-from edge.solvers.interface import Parameters, Solution
+from edge.solvers.interface import Solution
 
 Rule = Literal["online", "greedy"]
 
+TOLERANCE = 1e-7
+QUICK_ITERATIONS = 30
+
 
 class Controller:
-    """It holds the solver and no state, so one serves any number of runs."""
+    """Its only state is where the next solve starts, so one serves any number of runs."""
 
     def __init__(self, microgrid: Microgrid) -> None:
         self.roster = Roster(microgrid)
         self.problem = StepProblem(self.roster)
-        self.solver = GeneratedSolver(build_solver(self.problem.model))
-        self.left_to_clarabel = 0
+        models = self.problem.models
+        self._quick = GeneratedSolver(
+            build_solver(models.quick), tolerance=TOLERANCE, max_iterations=QUICK_ITERATIONS
+        )
+        self._whole = GeneratedSolver(build_solver(models.whole), tolerance=TOLERANCE)
+        self.left_to_whole = self.left_to_clarabel = 0
+        self._last: Solution | None = None
         self._greedy = greedy_terms(self.roster)
 
     def parameters(self, moment: Moment, queues: Queues, rule: Rule = "online") -> dict[str, Floats]:
@@ -38,11 +48,17 @@ class Controller:
 
     def decide(self, moment: Moment, queues: Queues, rule: Rule = "online") -> Complexes:
         """Raises `SolverError` if neither solver finds an answer."""
-        return self.problem.device_kva(moment, self._solve(self.parameters(moment, queues, rule)).values)
+        return self.problem.device_kva(moment, self.solve(self.parameters(moment, queues, rule)).values)
 
-    def _solve(self, parameters: Parameters) -> Solution:
+    def solve(self, parameters: Mapping[str, Floats]) -> Solution:
+        with suppress(SolverError):  # its limits are hard, so it may have no answer
+            start, self._last = self._last, None
+            solution = self._last = self._quick.solve(parameters, start)
+            if self.problem.models.keeps_the_rest(parameters, solution.values):
+                return solution
+        self.left_to_whole += 1
         try:
-            return self.solver.solve(parameters)
+            return self._whole.solve(parameters)
         except SolverError:
             self.left_to_clarabel += 1
             if not all(np.isfinite(each).all() for each in parameters.values()):
@@ -51,7 +67,7 @@ class Controller:
 
     @cached_property
     def _clarabel(self) -> ReferenceSolver:
-        return ReferenceSolver(self.problem.model)
+        return ReferenceSolver(self.problem.models.whole)
 
 
 class BlindController(Controller):

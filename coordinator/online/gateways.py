@@ -49,6 +49,7 @@ class Gateways:
         limits = microgrid.file.voltage
         margin_pu = KEPT_MARGIN * limits.margin_pu
         self._feeder = Feeder(microgrid.network, limits.min_pu, limits.max_pu, margin_pu, microgrid.base_kva)
+        self._reach = {name: self._reach_with_kvar(name) for name in self.devices}
 
     def usable(self, gateway: str, present: Present) -> dict[str, DeviceNow]:
         """Those of its devices that it reports, as what the microgrid's file says they are."""
@@ -126,6 +127,8 @@ class Gateways:
             feeder.room_to_take_kw(nodes, heavy, wish_kw),
             feeder.room_to_give_kw(nodes, light, wish_kw),
         )
+        reach = np.array([self._reach[name] for name in presents])
+        more_kw, less_kw = more_kw / reach, less_kw / reach
         for room_kw, left_kw in (
             (more_kw, min(conditions.import_limit_kw[0], conditions.limit_kva[0]) - heavy.real.sum()),
             (less_kw, min(conditions.export_limit_kw[0], conditions.limit_kva[0]) + light.real.sum()),
@@ -200,6 +203,17 @@ class Gateways:
             most_kva = per_kw * spec.rated_kw
             return (most_kva, 0j) if sign < 0 else (0j, most_kva)
         return kva, kva
+
+    def _reach_with_kvar(self, gateway: str) -> float:
+        """At most how many times as far a site's kW moves a voltage when its reactive power goes with it."""
+        radial = self._microgrid.radial
+        kva = np.zeros((3, self._microgrid.network.nodes), complex)
+        kva[1:, self._nodes[gateway]] = radial.base_kva * np.array(
+            [1, complex(1, self._kvar_per_kw(gateway))]
+        )
+        unloaded, alone, together = radial.lossless(kva)
+        moved = unloaded - alone > 1e-12
+        return float(((unloaded - together)[moved] / (unloaded - alone)[moved]).max(initial=1.0))
 
     def _kvar_per_kw(self, gateway: str) -> float:
         return math.tan(math.acos(self.settings[gateway].power_factor))

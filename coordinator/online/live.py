@@ -11,12 +11,12 @@ import numpy as np
 
 from coordinator.feeder.command import TICK_S
 from coordinator.networked.microgrid import Microgrid
-from coordinator.networked.profiles import Profile, Window
+from coordinator.networked.profiles import Window
 from coordinator.networked.settings import read_file
 from coordinator.online.controller import Controller
 from coordinator.online.gateways import Gateways
 from coordinator.online.roster import Roster
-from coordinator.online.service import SUBSCRIPTIONS, Service, log
+from coordinator.online.service import SUBSCRIPTIONS, Service, at_prices, log
 from edge.cli.output import note
 from edge.errors import InputError
 from edge.messages.mqtt import MqttTransport
@@ -31,9 +31,7 @@ def run_live(path: Path, state_folder: Path | None, *, only_check: bool) -> int:
         note(f"assumed: {assumed}")
     if gateways.unowned:
         names = ", ".join(gateways.unowned)
-        note(
-            f"assumed: with no gateway, batteries and generators idle, and others follow their series: {names}"
-        )
+        note(f"assumed: with no gateway, these follow their series or stand idle: {names}")
     window = Window(time.time() // file.online.step * file.online.step, file.online.step, 1)
     is_sound, verdict = _judge(microgrid, gateways, window)
     if only_check:
@@ -51,8 +49,7 @@ def run_live(path: Path, state_folder: Path | None, *, only_check: bool) -> int:
 
 def _judge(microgrid: Microgrid, gateways: Gateways, window: Window) -> tuple[bool, str]:
     """Whether the microgrid is safe with no controller, and has a price now; and in words."""
-    free = microgrid.file.grid.model_copy(update={"import_price": Profile.of(0.0), "export_price": None})
-    moment = gateways.moment(microgrid.changed(grid=free).conditions(window), {}, {})
+    moment = gateways.moment(at_prices(microgrid, 0.0, 0.0).conditions(window), {}, {})
     lowest, highest = gateways.extremes_pu(moment, np.zeros(len(moment.lowest_kw), complex))
     limits = microgrid.file.voltage
     text = f"With every site at its default limits, the voltage is {lowest:.4f} to {highest:.4f} pu."

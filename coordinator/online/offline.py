@@ -88,7 +88,7 @@ def offline(period: Period) -> Outcome:
             costs.append(FORCED * beyond)
 
     constraints += [p >= lowest, p <= highest]
-    node_q, inverters = (microgrid.placement * roster.kvar_per_kw) @ p, np.flatnonzero(roster.max_kva)
+    node_q, inverters = (microgrid.placement * roster.kvar_per_kw) @ p, roster.inverters
     if inverters.size:
         q = cp.Variable((inverters.size, steps), name="q")
         node_q = node_q + microgrid.placement[:, inverters] @ q

@@ -1,4 +1,4 @@
-"""One step's cone problem.
+"""The numbers of one step's problem.
 
 Each device rests at one end of its range, or a battery at zero, and priced moves take it from there:
 up for charging and curtailing, down for generating, discharging and shedding. A last move sheds a load
@@ -7,13 +7,10 @@ beyond what its queue allows, at a price that only a broken limit pays.
 
 from collections.abc import Mapping
 
-import cvxpy as cp
 import numpy as np
 
-from codegen.model import Model
-from codegen.problems.part import priced_flow
 from coordinator.network.model import Complexes
-from coordinator.networked.model import NetworkModel
+from coordinator.online.models import StepModels
 from coordinator.online.queues import Terms
 from coordinator.online.roster import Moment, Roster
 from edge.arrays import Floats
@@ -49,22 +46,9 @@ class StepProblem:
         )
         ratings_kw = np.array([each.rated_kw for each in microgrid.file.devices.values()])
         self._dearest = float((roster.linear + 2 * roster.quadratic * ratings_kw).max())
-        self.inverters = np.flatnonzero(roster.max_kva)
         self._placing = microgrid.placement / self._base_kva
         self._placing_q = self._placing * roster.kvar_per_kw
-
-        move = priced_flow("move", len(self._moved), quadratic=True)
-        p, constraints = self.moves @ move.power, list(move.constraints)
-        node_q = (microgrid.placement * roster.kvar_per_kw) @ p
-        if count := len(self.inverters):
-            q = cp.Variable(count, name="q")
-            rest, apparent, most = (cp.Parameter(count, name=n) for n in ("rest", "apparent", "q_max"))
-            cone = cp.SOC(apparent, cp.vstack([rest + p[self.inverters], q]), axis=0)
-            constraints += [cone, q <= most, q >= -most]
-            node_q = node_q + microgrid.placement[:, self.inverters] @ q
-        self.network = NetworkModel(microgrid, (microgrid.placement @ p)[:, None], node_q[:, None])
-        objective = cp.Minimize(move.cost + self.network.cost)
-        self.model = Model(cp.Problem(objective, constraints + self.network.constraints))
+        self.models = StepModels(roster, self.moves)
 
     def rest_kw(self, moment: Moment) -> Floats:
         wanted_kw = np.where(self._is_renewable, moment.lowest_kw, moment.highest_kw)
@@ -96,7 +80,7 @@ class StepProblem:
         weight[self._charge] += drift
         weight[self._discharge] += drift
 
-        found = self.network.parameters(conditions, unit)
+        found = self.models.network.parameters(conditions, unit)
         found["fixed_p"] = found["fixed_p"] + (self._placing @ rest_kw)[:, None]
         found["fixed_q"] = found["fixed_q"] + (self._placing_q @ rest_kw)[:, None]
         if moment.doubt_kva is not None:
@@ -104,13 +88,13 @@ class StepProblem:
             lighter, heavier = radial.lossless(np.array([-moment.doubt_kva, 0 * moment.doubt_kva]))
             found["highest_v"] = found["highest_v"] - (lighter - heavier)[:, None]
             found["sold_max"] = np.maximum(found["sold_max"] - moment.doubt_kva.real.sum() / base_kva, 0)
-        usable_kva = moment.max_kva[self.inverters]
+        usable_kva = moment.max_kva[roster.inverters]
         return found | {
             "move_max": most_kw / base_kva,
             "move_price": price / unit + TIE,
             "move_weight": weight * (base_kva / unit),
-            "rest": rest_kw[self.inverters] / base_kva,
-            "apparent": np.where(usable_kva, usable_kva, roster.max_kva[self.inverters]) / base_kva,
+            "rest": rest_kw[roster.inverters] / base_kva,
+            "apparent": np.where(usable_kva, usable_kva, roster.max_kva[roster.inverters]) / base_kva,
             "q_max": usable_kva / base_kva,
         }
 
@@ -120,6 +104,6 @@ class StepProblem:
         if values is not None:
             kw = (kw + self.moves @ values["move"] * self._base_kva).clip(moment.lowest_kw, moment.highest_kw)
         kva = kw + 1j * (kw * self._roster.kvar_per_kw)
-        if values is not None and len(self.inverters):
-            kva.imag[self.inverters] = values["q"] * self._base_kva
+        if values is not None and len(self._roster.inverters):
+            kva.imag[self._roster.inverters] = values["q"] * self._base_kva
         return kva

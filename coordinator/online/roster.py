@@ -42,6 +42,7 @@ class Roster:
             for kind in (self.batteries, self.generators, self.loads, self.renewables)
         )
         self.max_kva = self._column("max_kva")
+        self.inverters = np.flatnonzero(self.max_kva)
         self.kvar_per_kw = self._column("kvar_per_kw")
         settings = microgrid.file.online
         if unknown := sorted(settings.shedding_bounds.keys() - self.loads.keys()):

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -10,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from coordinator.feeder.service import CLOCKS_DIFFER_S, MOST_A_TICK
 from coordinator.feeder.voltage import TOLERANCE_PU
 from coordinator.network.model import Complexes
-from coordinator.networked.microgrid import Conditions
+from coordinator.networked.microgrid import PRICE, Conditions, Microgrid
 from coordinator.networked.profiles import Profile, Window
 from coordinator.online.controller import Controller
 from coordinator.online.gateways import Allowance, Gateways
@@ -30,6 +31,7 @@ LEASE_STEPS = 2  # so that one lost order or failed solve releases nothing
 BACKDATED_S = 60.0  # a gateway whose clock is behind must still find that its order has begun
 RETRY_S = 10.0
 STORING_S = 5.0
+NO_PRICE = "no price, so the median of the last ones stands in"
 
 log = logging.getLogger("edgewatt.online")
 
@@ -189,12 +191,10 @@ class Service:
         try:
             conditions = self._microgrid.conditions(window)
         except InputError as error:
-            self._tell("no price, so the median of the last ones stands in", str(error))
-            prices = {"import_price": queues.buying, "export_price": queues.selling}
-            usual = {key: Profile.of(recent.quantile(0.5)) for key, recent in prices.items()}
-            grid = self._microgrid.file.grid.model_copy(update=usual)
-            return self._microgrid.changed(grid=grid).conditions(window), False
-        self._tell("no price, so the median of the last ones stands in", None)
+            self._tell(NO_PRICE, str(error))
+            usual = queues.buying.quantile(0.5), queues.selling.quantile(0.5)
+            return at_prices(self._microgrid, *usual).conditions(window), False
+        self._tell(NO_PRICE, None)
         return conditions, True
 
     def _announce(self, moment: Moment, kva: Complexes, queues: Queues, is_priced: bool) -> None:
@@ -229,3 +229,9 @@ class Service:
             )
             log.log(level, "%s", text)
             self._store.add_event(self._time, logging.getLevelName(level).lower(), text)
+
+
+def at_prices(microgrid: Microgrid, import_price: float, export_price: float) -> Microgrid:
+    flat = {"import_price": Profile.of(import_price), "export_price": Profile.of(export_price)}
+    given = {name: series for name, series in microgrid.given.items() if name != PRICE}
+    return replace(microgrid.changed(grid=microgrid.file.grid.model_copy(update=flat)), given=given)

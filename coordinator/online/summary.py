@@ -160,7 +160,7 @@ def _trace(outcome: Outcome) -> str:
         ("v_min_pu", check.lowest_pu),
         ("v_max_pu", check.highest_pu),
         *((f"{name}_kw", kva[:, at].real) for at, name in enumerate(roster.names)),
-        *((f"{roster.names[at]}_kvar", kva[:, at].imag) for at in np.flatnonzero(roster.max_kva)),
+        *((f"{roster.names[at]}_kvar", kva[:, at].imag) for at in roster.inverters),
         *((f"{name}_soc", soc) for name, soc in zip(roster.batteries, outcome.soc.T, strict=True)),
     ]
     text, zone = io.StringIO(), roster.microgrid.file.zone

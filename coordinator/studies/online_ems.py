@@ -23,7 +23,8 @@ NOTES = (
     "The paper's microgrid is only in a figure. Its devices and costs stand here on the IEEE 13-node feeder, "
     "with made-up sizes and daily loads, so the costs are of another site: compare the savings.",
     "`online` scales its weights to the site. The paper's are V = 20 and beta = 1300, for its own.",
-    "With the network ignored, inverters give no reactive power. Shedding is the mean share of what may be shed.",
+    "With the network ignored, inverters give no reactive power.",
+    "Shedding is the mean share of what may be shed.",
     "The AC power flow gives every voltage, and the grid power and losses that are billed.",
     "Loads keep one power factor, and renewables may be curtailed. As in the paper, the energy left in the "
     "battery has no worth.",
