@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from edge.arrays import Floats
+from edge.cli.output import note
 from edge.devices.links import Text
 from edge.errors import InputError
 from edge.fields import FieldError, beside_its_file, shown
@@ -115,7 +116,10 @@ def _series(file: _Stamped, options: ReadOptions, zone: tzinfo, role: Role) -> S
         remedy = " In the microgrid's file, write such a flag as a key beside `file`." * (" --" in str(error))
         raise InputError(f"{error}{remedy}") from None
     chosen = _choose(channels, role, file.path, is_named=bool(options.column))
-    return combine([replace(chosen, role=role)], str(file.path), notes, zone)
+    series = combine([replace(chosen, role=role)], str(file.path), notes, zone)
+    for assumed in series.notes:
+        note(f"assumed: {file.path.name}: {assumed}")
+    return series
 
 
 def _choose(channels: list[Channel], role: Role, path: Path, *, is_named: bool) -> Channel:

@@ -19,6 +19,8 @@ from edge.messages.pcpm import PRICES, Prices, Schedule
 Ask = Callable[[Mapping[str, Prices]], Mapping[str, Schedule]]
 
 REPEATS = 5  # of unanswered prices, before a local controller counts as silent
+NEAR = 1e-3  # the residual from which invented losses are no passing state
+SETTLING = 20  # rounds after they are made dearer
 FINEST = 1e-2  # of the tolerance: how far it goes on while only the last mismatch breaks a limit
 
 
@@ -51,6 +53,7 @@ def negotiate(
     heading = {"run": secrets.randbelow(2**31), "start": window.start, "step_s": window.step_s}
     taken_kva = np.zeros((len(names), window.steps), complex)
     present, tolerance = dict(zip(names, range(len(names)), strict=True)), settings.tolerance
+    settled_at = 0
     while True:
         price, slopes = rounds.prices()
         sent = {
@@ -72,7 +75,11 @@ def negotiate(
                 rounds.restart()
         rounds.take(taken_kva.copy())
         is_over = rounds.count >= settings.max_rounds or not present or must_end()
-        if rounds.residual <= tolerance or is_over:
+        is_near = rounds.residual <= max(tolerance, NEAR)
+        if is_near and not is_over and rounds.count >= settled_at and network.tighten(rounds.answered.price):
+            settled_at = rounds.count + SETTLING
+            rounds.restart()
+        if (rounds.residual <= tolerance and rounds.count >= settled_at) or is_over:
             found = check(microgrid, conditions, taken_kva.T)
             if is_over or found.holds or network.gives_up_a_limit or tolerance <= FINEST * settings.tolerance:
                 break
@@ -84,7 +91,7 @@ def negotiate(
         rounds.residuals,
         rounds.residual <= settings.tolerance,
         found,
-        network.cone_gap_kva,
+        float(network.cone_gaps_kva.max()),
         rebounds(microgrid, conditions, found),
     )
 

@@ -110,7 +110,9 @@ class CentralController:
         def believes(name: str, schedule: Schedule) -> bool:
             device = file.devices[name]
             size_kva = max(device.rated_kw, getattr(device, "max_kva", None) or 0, 1e-3)
-            return max(map(abs, schedule.kw + schedule.kvar)) <= MOST_OVER_RATING * size_kva
+            if (most := max(map(abs, schedule.kw + schedule.kvar))) > MOST_OVER_RATING * size_kva:
+                log.warning("%s offers %.4g kW, far above its rating, and is passed over", name, most)
+            return most <= MOST_OVER_RATING * size_kva
 
         return gather(self._transport, prices, file.scheduling.silent_after, believes)
 

@@ -78,7 +78,7 @@ def _in_one_process(arguments: argparse.Namespace) -> int:
         print_json(output.document(microgrid, agreement, outcome, central))
     else:
         output.print_schedule(microgrid, agreement, output.costs(outcome, central))
-    for warning in output.warnings(microgrid, agreement, outcome):
+    for warning in output.warnings(microgrid, agreement, outcome, central):
         note(f"warning: {warning}")
     return 0 if agreement.converged and agreement.check.holds else 1
 

@@ -57,7 +57,11 @@ class LocalProblem:
 
     @property
     def unscheduled_kva(self) -> Complexes:
-        return np.sum([each.unscheduled_kw * (1 + 1j * each.kvar_per_kw) for each in self.pieces.values()], 0)
+        return np.asarray(
+            np.sum(
+                [each.unscheduled_kw * (1 + 1j * each.kvar_per_kw) for each in self.pieces.values()], axis=0
+            )
+        )
 
     def parameters(self, unit_price: float) -> dict[str, Floats | float]:
         return self._facts | {name: value / unit_price for name, value in self._costs.items()}
@@ -75,7 +79,7 @@ class LocalProblem:
     def read(self, values: Mapping[str, Floats], cost: float) -> Answer:
         """From the solver's units."""
         parts_kw = {name: values[f"part{at}"] * self.unit_kw for at, name in enumerate(self.pieces)}
-        kva = (values["p"] + 1j * values["q"]) * self.unit_kw
+        kva = np.asarray(values["p"] + 1j * values["q"], complex) * self.unit_kw
         return Answer(kva, cost * self.unit_kw * self.window.hours, parts_kw)
 
     def states(self, answer: Answer) -> dict[str, Floats]:
@@ -95,7 +99,7 @@ def unscheduled_kva(device: Device, window: Window, zone: tzinfo) -> Complexes:
     if not isinstance(device, Remote):
         return LocalProblem(device, window, zone).unscheduled_kva
     kw = device.silent_kw.over(window, zone, "load_kw")
-    return kw + 1j * np.maximum(kw, 0) * np.tan(np.arccos(device.power_factor))
+    return np.asarray(kw + 1j * np.maximum(kw, 0) * np.tan(np.arccos(device.power_factor)), complex)
 
 
 def reply(prices: Prices, answer: Answer) -> Schedule:

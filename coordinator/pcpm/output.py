@@ -25,7 +25,7 @@ SOC_ROUNDING = 0.005
 
 
 def over_time(microgrid: Microgrid, window: Window, title: str, lines: Mapping[str, Floats]) -> str:
-    site, nothing = Site.model_construct(timezone=microgrid.file.timezone), np.zeros(window.steps)  # type: ignore[call-arg]
+    site, nothing = Site.model_construct(timezone=microgrid.file.timezone), np.zeros(window.steps)
     course = Course(site, window.start, window.step_s, nothing, {}, {}, {}, nothing, nothing, nothing)
     return plot(course, title, [(name, np.nan_to_num(values)) for name, values in lines.items()])
 
@@ -42,7 +42,9 @@ def costs(outcome: Outcome, central: Outcome | None) -> dict[str, float]:
     return {"cost": outcome.cost} | ({"central_cost": central.cost} if central else {})
 
 
-def warnings(microgrid: Microgrid, agreement: Agreement, outcome: Outcome | None = None) -> list[str]:
+def warnings(
+    microgrid: Microgrid, agreement: Agreement, outcome: Outcome | None = None, central: Outcome | None = None
+) -> list[str]:
     found = [f"A limit is not kept: {text}." for _, text in agreement.check.breaches]
     if not agreement.converged:
         found.append(
@@ -50,6 +52,8 @@ def warnings(microgrid: Microgrid, agreement: Agreement, outcome: Outcome | None
             "Raise scheduling.max_rounds, or give a typical_price."
         )
     found += [each.warning(microgrid.file.zone) for each in agreement.rebounds]
+    if central and agreement.check.holds and not central.check.holds:
+        found.append("The central solution invents losses and breaks a limit, so its cost cannot be had.")
     if outcome is None:
         return found
     if remote := microgrid.devices(Remote):
@@ -91,7 +95,7 @@ def document(
         "rounds": len(agreement.residuals),
         "converged": agreement.converged,
         "holds": check.holds,
-        "warnings": warnings(microgrid, agreement, outcome),
+        "warnings": warnings(microgrid, agreement, outcome, central),
         **{key: _listed(value) for key, value in (costs(outcome, central) if outcome else {}).items()},
         "grid_kw": _listed(check.grid_kva.real),
         "grid_kva": _listed(np.abs(check.grid_kva)),
@@ -137,7 +141,9 @@ def page(outcome: Outcome, agreement: Agreement, central: Outcome | None) -> str
         f"The {key.replace('_', ' ')} is {value:z,.2f}." for key, value in costs(outcome, central).items()
     ]
     title = escape(f"The schedule of {microgrid.file.name}")
-    remarks = "".join(f"<p>{escape(each)}</p>" for each in notes + warnings(microgrid, agreement, outcome))
+    remarks = "".join(
+        f"<p>{escape(each)}</p>" for each in notes + warnings(microgrid, agreement, outcome, central)
+    )
     return (
         '<!doctype html>\n<html lang="en"><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width">'
@@ -152,4 +158,4 @@ def _times(microgrid: Microgrid, agreement: Agreement) -> list[datetime]:
 def _listed(values: Floats | float) -> Any:
     """Null where the power flow has no solution."""
     rounded = np.round(values, 6) + 0.0
-    return np.where(np.isfinite(rounded), rounded, None).tolist()  # type: ignore[call-overload]
+    return np.where(np.isfinite(rounded), rounded, np.array(None)).tolist()

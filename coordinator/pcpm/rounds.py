@@ -70,9 +70,9 @@ class Rounds:
         self._node_kw = self._at_node @ self._device_kw
         self._stiffness = self._typical_price  # the change of price that moves a side by its rating
         if start is None:
-            price = conditions.import_price if conditions.import_price.any() else 0.0
             nothing = np.zeros((len(network.nodes), conditions.window.steps), complex)
-            start = Point(self._at_node.T @ nothing, nothing, nothing + price)
+            idle = np.zeros((len(ratings_kw), conditions.window.steps), complex)
+            start = Point(idle, nothing, np.asarray(nothing + conditions.import_price, complex))
         self.answered = self._point = self._anchor = start
         self._since_restart = 0
         self._first_gap = self._last_gap = math.inf

@@ -94,7 +94,7 @@ def centralised(microgrid: Microgrid, window: Window) -> Outcome:
             constraints += own
         else:
             kva = unscheduled_kva(device, window, microgrid.file.zone)
-            p, q, size = kva.real, kva.imag, 1 / base_kva  # type: ignore[assignment]
+            p, q, size = kva.real, kva.imag, 1 / base_kva
         rows_p.append(size * p)
         rows_q.append(size * q)
     network = NetworkModel(microgrid, *(microgrid.placement @ cp.vstack(rows) for rows in (rows_p, rows_q)))

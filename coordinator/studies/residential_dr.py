@@ -93,7 +93,7 @@ def _plots(free: Outcome, outcomes: dict[str, Outcome]) -> list[str]:
         }
 
     demands = days(
-        abs(free.check.grid_kva), {name: abs(each.check.grid_kva) for name, each in outcomes.items()}
+        np.abs(free.check.grid_kva), {name: np.abs(each.check.grid_kva) for name, each in outcomes.items()}
     )
     voltages = days(free.check.lowest_pu, {name: each.check.lowest_pu for name, each in outcomes.items()})
     home = f"{FAR[-1]}-0"
