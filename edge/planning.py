@@ -10,14 +10,14 @@ import numpy as np
 
 from edge.arrays import Floats
 from edge.control.briefing import grid_ranges_kw
-from edge.control.director import Directed
 from edge.control.peak import PeakKeeper
 from edge.devices import CurtailableLoad, DeferrableLoad, ThermostaticLoad
 from edge.errors import InputError, SolverError, describe
 from edge.exchange.participant import ProximalSolver
 from edge.exchange.solver import Others
-from edge.policies import BatteryState, Mpc, Policy, SelfConsumption, Situation
+from edge.policies import BatteryState, Mpc, Policy, PriceTiers, SelfConsumption, Situation
 from edge.policies.admm import Admm
+from edge.policies.directed import Directed
 from edge.policies.local import Local
 from edge.policies.needs import Need, Room
 from edge.series.series import Series
@@ -55,8 +55,6 @@ def policy_on(
     if folders is not None and "admm" in site.planning_policies:
         policies["admm"] = Admm(partial(proximal_solver, folders), time.perf_counter, others)
     if "price_tiers" in site.planning_policies:
-        from edge.policies.price_tiers import PriceTiers
-
         policies["price_tiers"] = PriceTiers()
     if wanted := set(site.planning_policies) - set(POLICIES):
         from edge.plugins import load_plugins

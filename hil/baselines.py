@@ -10,7 +10,9 @@ from hil.plant import Plant
 
 def simple_bill(site: Site, period: Period, *, use_batteries: bool) -> float:
     """No control, or self-consumption. Both curtail PV only at the export limit."""
-    if site.chargers or site.loads or site.generators or site.grid.limits or site.grid.max_current_a:
+    site = uncoordinated(site)
+    needs_guard = site.grid.limits or site.grid.max_current_a or site.panels
+    if site.chargers or site.loads or site.generators or needs_guard:
         return replay(unplanned(site, use_batteries=use_batteries), period, None).cost
     plant, seconds, bill = Plant(site), period.row_s, Bill(site, period)
     curtailable = [pv for pv in plant.pvs.values() if pv.spec.curtailable]
@@ -39,8 +41,20 @@ def unplanned(site: Site, *, use_batteries: bool = True) -> Site:
     return site.replace(devices=devices, policy="self_consumption")
 
 
+def uncoordinated(site: Site) -> Site:
+    """The site as it runs while no coordinator gives it an order: its default limits are the connection's."""
+    if site.coordinator is None:
+        return site
+    lowest_kw, highest_kw = site.grid.range_kw
+    grid = site.grid.replace(
+        import_limit_kw=min(highest_kw, site.coordinator.default_import_kw),
+        export_limit_kw=min(-lowest_kw, site.coordinator.default_export_kw),
+    )
+    return site.replace(grid=grid, coordinator=None)
+
+
 def perfect_foresight_bill(site: Site, period: Period, progress: Progress = lambda _: None) -> float:
-    return perfect_foresight(site, period, progress)[0]
+    return perfect_foresight(uncoordinated(site), period, progress)[0]
 
 
 def _self_consume(plant: Plant, load_kw: float, seconds: float) -> None:

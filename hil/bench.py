@@ -134,7 +134,7 @@ class Bench:
         self.clock.offset_s = conditions.clock_offset_s
         await self.wiring.set_faults(conditions.wire_faults, not conditions.has("broker_down"))
         if self.pilot:
-            if conditions.has("controller_crash") or conditions.has("controller_stop"):
+            if conditions.controller_is_down:
                 await self._stop_interfaces()
             await self.pilot.adapt(self.site, conditions)
             if self._wants_interfaces and self.pilot.runtime and not self.interfaces:
@@ -162,7 +162,7 @@ class Bench:
         if conditions.has("broker_down"):
             names |= {name for name, protocol in self.wiring.protocols.items() if protocol == "mqtt"}
         self._faulty_until |= dict.fromkeys(names, self.elapsed_s + RECOVERY_S)
-        if conditions.has("controller_crash") or conditions.has("controller_stop"):
+        if conditions.controller_is_down:
             return set(self.plant.devices)
         return {name for name, until in self._faulty_until.items() if self.elapsed_s < until}
 

@@ -37,7 +37,7 @@ class Broker:
         self.port = port
         self._program = None if embedded else find_mosquitto()
         if embedded is False and self._program is None:
-            raise EdgewattError("mosquitto is not installed. Install it, or use the embedded broker.")
+            raise EdgewattError("mosquitto is not installed. On Debian: apt install mosquitto.")
         self.kind = "mosquitto" if self._program else "embedded"
         self._process: subprocess.Popen[bytes] | None = None
         self._embedded: Any = None
@@ -88,9 +88,7 @@ class Broker:
                 await asyncio.sleep(_POLL_S)
             log.seek(0)
             cause = " ".join(log.read(500).decode(errors="replace").split()) or "it gave no reason"
-        raise EdgewattError(
-            f"{program} did not start on {self.host}:{self.port}: {cause}. Use the embedded broker."
-        )
+        raise EdgewattError(f"{program} did not start on {self.host}:{self.port}: {cause}.")
 
     async def _is_listening(self) -> bool:
         try:

@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import cast, get_args
 
+from edge.series.series import Series
 from hil.emulators.base import WireFault
 from hil.plant import Car, Plant
 from hil.plant.site import Surroundings
@@ -38,7 +39,7 @@ class Conditions:
             now.grid |= _given(event, "import_limit_kw", "export_limit_kw")
             for key, kw in _given(event, "max_charge_kw", "max_discharge_kw").items():
                 now.battery_limits[event.device, key] = kw
-            now.islanded |= event.islanded
+            now.islanded = now.islanded if event.islanded is None else event.islanded
             now.dimmed_kw = now.dimmed_kw if event.dimmed_kw is None else event.dimmed_kw
             now.load_shares = event.load_shares or now.load_shares
             if event.device and event.car:
@@ -55,6 +56,16 @@ class Conditions:
 
     def has(self, fault: str) -> bool:
         return (None, fault) in self.faults
+
+    @property
+    def controller_is_down(self) -> bool:
+        return self.has("controller_crash") or self.has("controller_stop")
+
+    def prices(self, series: Series) -> Series:
+        """What the controller gets of the series to take its prices from."""
+        if not self.has("no_prices"):
+            return series
+        return replace(series, columns={n: each for n, each in series.columns.items() if "price" not in n})
 
     def apply(self, plant: Plant, before: "Conditions", start: float) -> None:
         around = plant.surroundings

@@ -2,7 +2,6 @@
 
 import asyncio
 import time
-from dataclasses import replace
 from pathlib import Path
 
 from edge.control import Decision
@@ -66,7 +65,7 @@ class Pilot:
 
     async def adapt(self, site: Site, conditions: Conditions) -> None:
         before, self._conditions = self._conditions, conditions
-        if conditions.has("controller_crash") or conditions.has("controller_stop"):
+        if conditions.controller_is_down:
             await self.stop(release=not conditions.has("controller_crash"))
             return
         planner = InlinePlanner(site, self) if self._policy else None
@@ -81,11 +80,7 @@ class Pilot:
         for name, (policy, kw) in conditions.assigned.items():
             director.assign(name, policy, kw)
         if started or conditions.has("no_prices") != before.has("no_prices"):
-            series = self._setup.series
-            prices = replace(
-                series, columns={n: each for n, each in series.columns.items() if "price" not in n}
-            )
-            self.runtime.controller.schedule.take_prices(prices if conditions.has("no_prices") else series)
+            self.runtime.controller.schedule.take_prices(conditions.prices(self._setup.series))
 
     async def cycle(self, patience_s: float | None) -> None:
         """In lock-step there is no end to the patience: every exchange is over before time moves."""

@@ -1,5 +1,6 @@
 """The schema of a bench scenario: a site, a series, timed events and faults, and checks."""
 
+from pathlib import Path
 from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, model_validator
@@ -10,6 +11,7 @@ from hil.plant import Traits
 
 MAX_DURATION_S = 400 * 86400
 MAX_ITEMS = 2000
+_FILE_KEYS = ("site", "series", "visits")
 
 Protocol = Literal["sunspec", "modbus", "mqtt", "opcua", "ocpp", "iec61850", "bacnet", "direct", "real"]
 WireFaultName = Literal["drop", "delay", "garble", "exception", "offline"]
@@ -54,13 +56,13 @@ class Event(Spec):
     car: Arrival | None = None
     policy: Name | None = None  # the device's, for that time
     manual_kw: SignedKw | None = None
-    islanded: bool = False
+    islanded: bool | None = None
     dimmed_kw: Kw | None = None  # the grid operator's order, as the meter signals it
     load_shares: tuple[Fraction, Fraction, Fraction] | None = None  # of the load, on L1 to L3
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
-        if not self.model_fields_set - {"at", "lasts", "device", "delay"}:
+        if not self.model_dump(exclude={"at", "lasts", "device", "delay"}, exclude_none=True):
             raise FieldError("the event does nothing. Add a fault, or a value such as load_kw")
         on_device = (
             self.fault in (*get_args(WireFaultName), *get_args(DeviceFaultName)) or self.limits_battery
@@ -72,6 +74,8 @@ class Event(Spec):
             raise FieldError("this happens to one device. Add `device: NAME`")
         if self.device is not None and not on_device:
             raise FieldError("this happens to the whole site. Remove the device", "device")
+        if self.device is not None and self.fault in get_args(SiteFaultName):
+            raise FieldError("this happens to the whole site. Give it an event of its own", "fault")
         return self
 
     @property
@@ -184,6 +188,10 @@ class Scenario(Versioned):
             if isinstance(check, Power | Soc | Energy) and bounds_of(check) == (None, None):
                 raise FieldError("the check cannot fail. Give it a least or a most value", "checks", index)
         return self
+
+    def files(self, folder: Path) -> dict[str, Path]:
+        """Those that it reads, by their keys."""
+        return {key: folder / name for key in _FILE_KEYS if (name := getattr(self, key)) is not None}
 
 
 def bounds_of(check: Power | Soc | Energy) -> tuple[float | None, float | None]:

@@ -2,13 +2,13 @@
 
 import itertools
 import math
+import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
 from edge.devices.links_points import BacnetLink, Iec61850Link
-from edge.errors import InputError
 from edge.series.reader import read_series
 from edge.series.series import Series, parse_time
 from edge.site.loader import load_site
@@ -56,22 +56,16 @@ class Setup:
     def load(cls, path: Path) -> "Setup":
         document = read_yaml(path)
         scenario = validate(document, Scenario)
-
-        def located(keys: KeyPath, problem: str) -> str:
-            return f"{path}:{document.line_of(keys)}: {'.'.join(map(str, keys))}: {problem}."
-
-        for key, name in (("site", scenario.site), ("series", scenario.series), ("visits", scenario.visits)):
-            if name is not None and not (path.parent / name).is_file():
-                problem = (
-                    f"there is no file {str(path.parent / name)!r}. Give its path from the scenario's folder"
-                )
-                raise InputError(located((key,), problem))
+        document.refuse(
+            ((key,), f"there is no file {str(file)!r}. Give its path from the scenario's folder")
+            for key, file in scenario.files(path.parent).items()
+            if not os.path.isfile(file)  # Path.is_file raises where it may not look
+        )
         try:
             setup = cls.of(scenario, path.parent)
         except ValueError as error:
-            raise InputError(located(("start",), str(error))) from None
-        if faults := [located(keys, problem) for keys, problem in setup.mismatches()]:
-            raise InputError("\n".join(faults))
+            document.refuse([(("start",), str(error))])
+        document.refuse(setup.mismatches())
         return setup
 
     @property

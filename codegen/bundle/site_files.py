@@ -9,7 +9,6 @@ from typing import Any
 import yaml
 
 from edge.adapters.profiles.library import is_path
-from edge.errors import InputError
 from edge.site.schema import Site
 from edge.site.yaml_document import MAX_BYTES, KeyPath, read_yaml
 from edge.textfile import read_text
@@ -49,12 +48,9 @@ def gateway_needs(path: Path) -> list[str]:
         elif _FILE_KEY.fullmatch(key) and value.startswith("/"):
             needs.append(f"the file {value}, for {place}")
         elif _FILE_KEY.fullmatch(key):
-            faults.append(
-                f"{path}:{document.line_of(keys)}: {place}: {value!r} is relative, and a bundle does not "
-                "carry such files. Write its full path on the gateway, such as /etc/edgewatt/NAME."
-            )
-    if faults:
-        raise InputError("\n".join(faults))
+            remedy = "Write its full path on the gateway, such as /etc/edgewatt/NAME"
+            faults.append((keys, f"{value!r} is relative, and a bundle does not carry such files. {remedy}"))
+    document.refuse(faults)
     return needs
 
 

@@ -29,12 +29,7 @@ class Size(NamedTuple):
 
 
 def check_fit(site: Site, site_path: Path) -> None:
-    document = read_yaml(site_path)
-    if faults := [
-        f"{site_path}:{document.line_of(keys)}: {'.'.join(map(str, keys))}: {problem}."
-        for keys, problem in misfits(site)
-    ]:
-        raise InputError("\n".join(faults))
+    read_yaml(site_path).refuse(misfits(site))
 
 
 def write_firmware(site: Site, folder: Path) -> None:

@@ -63,8 +63,8 @@ class StepModels:
         self.quick = _model(move.cost + bought.cost + sold.cost + losses, constraints)
 
         self._radial, self._is_island = radial, not microgrid.file.grid.connected
-        each = radial.base_kva * np.eye(len(placement))
-        self._unloaded = radial.lossless(0j * each[0])
+        each = np.eye(len(placement), dtype=np.complex128) * radial.base_kva
+        self._unloaded = radial.lossless(np.zeros_like(each[0]))
         self._by_p, self._by_q = ((radial.lossless(unit * each) - self._unloaded).T for unit in (1 + 0j, 1j))
 
     def keeps_the_rest(self, given: Mapping[str, Floats], values: Mapping[str, Floats]) -> bool:

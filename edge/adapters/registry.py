@@ -43,9 +43,8 @@ def create_adapter(name: str, device: Device, context: Context) -> Adapter:
         return plugin_adapters()[protocol](name, device, context)
     require_extra(name, protocol)
     has_profile = getattr(device.link, "profile", None) is not None
-    module, _, kind = ((has_profile and _PROFILE_ADAPTERS.get(protocol)) or _ADAPTERS[protocol]).partition(
-        ":"
-    )
+    adapters = _ADAPTERS | _PROFILE_ADAPTERS if has_profile else _ADAPTERS
+    module, _, kind = adapters[protocol].partition(":")
     try:
         adapter_class: type[Adapter] = getattr(importlib.import_module(module), kind)
     except ModuleNotFoundError as error:  # a small install has only the libraries that its site needed

@@ -23,7 +23,8 @@ def _run(arguments: argparse.Namespace) -> int:
     from edge.commissioning.scan import USUAL_UNITS, parse_address, scan
     from edge.commissioning.site_text import site_text
 
-    path: Path = arguments.site / "site.yaml" if arguments.site.is_dir() else arguments.site
+    is_folder = os.path.isdir(arguments.site)  # noqa: PTH112 - Path.is_dir raises for a name that is barred
+    path: Path = arguments.site / "site.yaml" if is_folder else arguments.site
     timezone = arguments.timezone or _own_zone()
     if problem := _problem_with(arguments.name, timezone):
         raise InputError(problem)

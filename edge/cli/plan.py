@@ -37,6 +37,7 @@ def _configure(parser: argparse.ArgumentParser) -> None:
 def _run(arguments: argparse.Namespace) -> int:
     from edge.control.planner import InlinePlanner
     from edge.planning import load_policy, situation_from_series
+    from edge.series.reader import files_read
     from edge.site.advice import series_warnings
     from edge.site.loader import load_site
 
@@ -44,7 +45,7 @@ def _run(arguments: argparse.Namespace) -> int:
         raise InputError(f"--soc-final: {arguments.soc_final:g} is not from 0 to 1. Write 0.5 for 50%.")
     site = load_site(arguments.site)
     start = start_time(arguments.start, site.zone)
-    check_output("--report", arguments.report, [arguments.site, *arguments.series])
+    check_output("--report", arguments.report, [arguments.site, *files_read(arguments.series)])
     series = given_series(arguments, site.zone)
     situation = situation_from_series(site, series, start, soc_final=arguments.soc_final)
     for warning in series_warnings(site, situation):

@@ -25,10 +25,10 @@ def _configure(parser: argparse.ArgumentParser) -> None:
 
 def _run(arguments: argparse.Namespace) -> int:
     from edge.series.combine import combine
-    from edge.series.reader import channels_in
+    from edge.series.reader import channels_in, files_read
     from edge.series.vocabulary import COLUMNS
 
-    check_output("--out", arguments.out, [arguments.file])
+    check_output("--out", arguments.out, files_read([arguments.file]))
     options = read_options(arguments)
     channels, notes = channels_in(arguments.file, None, options)
     if arguments.out:

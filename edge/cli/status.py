@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import os
 from collections.abc import Iterator
+from datetime import tzinfo
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -121,10 +122,21 @@ def _summary(state: State) -> Iterator[str]:
             f"bill today: {savings.today.cost:z.2f} {state.currency}; saved against self-consumption: "
             f"{savings.today.saved:z.2f} today, {savings.month.saved:z.2f} this month"
         )
+    zone = _zone(state)
     for event in state.demand_response:
         start, end = min(each.start for each in event.intervals), max(each.end for each in event.intervals)
-        start, end = start.astimezone(state.time.tzinfo), end.astimezone(state.time.tzinfo)
+        start, end = start.astimezone(zone), end.astimezone(zone)
         yield f"demand response {event.source}/{event.id}: {start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M}"
+
+
+def _zone(state: State) -> tzinfo | None:
+    """The site's present offset is wrong beyond a clock change, so it serves only for an unknown zone."""
+    from edge.series.zones import parse_zone
+
+    try:
+        return parse_zone(state.timezone)
+    except ValueError:
+        return state.time.tzinfo
 
 
 def _row(device: DeviceState) -> list[str]:

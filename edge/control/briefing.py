@@ -6,9 +6,10 @@ from dataclasses import fields, replace
 import numpy as np
 
 from edge.arrays import Floats
-from edge.control.director import DirectedSituation, Director
+from edge.control.director import Director
 from edge.control.view import View
 from edge.policies import Situation
+from edge.policies.directed import DirectedSituation, held_kw
 from edge.site.connection import Grid
 from edge.site.schema import Site
 
@@ -72,15 +73,11 @@ def _even_current_kw(site: Site) -> float:
 def directed(
     situation: Situation, view: View, director: Director, fixed_kw: dict[str, Floats]
 ) -> DirectedSituation:
-    """A battery under manual control is expected to hold its power until it is full, empty or released."""
-    hours = np.cumsum(situation.hours)
+    """A manual device that is not trusted counts as load, so it adds nothing."""
     for name in director.manual_kw.keys() & view.batteries.keys():
-        lowest_kwh, highest_kwh = view.site.batteries[name].soc_range_kw(view.batteries[name].state.soc, 3600)
-        held_hours = np.minimum(hours, director.left_s(name) / 3600)
-        moved_kwh = np.clip(director.manual_kw[name] * held_hours, lowest_kwh, highest_kwh)
-        fixed_kw[name] = np.diff(moved_kwh, prepend=0.0) / situation.hours
+        fixed_kw[name] = held_kw(view.site, situation, name, director.manual_kw[name], director.left_s(name))
     for name in director.manual_kw.keys() - fixed_kw.keys() - view.site.pvs.keys():
-        fixed_kw[name] = 0 * hours
+        fixed_kw[name] = 0 * situation.hours
     values = {each.name: getattr(situation, each.name) for each in fields(Situation)}
     return DirectedSituation(
         **values, owners=director.owners, fixed_kw=fixed_kw, backup_soc=director.backup_soc

@@ -14,11 +14,11 @@ from edge.control.view import View
 from edge.devices import Setpoint
 from edge.devices.fleet import Fleet
 from edge.policies import Plan
+from edge.policies.directed import MANUAL, RULE_BASED
 from edge.site.schema import Site
 
 TIE = 2e-3  # of the larger price: the plan's own tie-breaks stay below this
 SMALL = 1e-4  # of the site's scale
-RULE_BASED = ("self_consumption", "price_tiers", "manual")
 ROUNDING = 1e-6  # of the site's scale: less is the solver's noise
 
 
@@ -48,7 +48,7 @@ class Aim:
 
     @classmethod
     def of(cls, site: Site, plan: Plan, step: int, owners: Mapping[str, str]) -> "Aim":
-        planning = {name for name, owner in owners.items() if owner not in RULE_BASED}
+        planning = {name for name, owner in owners.items() if owner not in (*RULE_BASED, MANUAL)}
         if not planning & {*site.batteries, *site.pvs}:
             return cls.self_consumption(site)
         ahead, small_kw = plan.situation, SMALL * site.scale_kw

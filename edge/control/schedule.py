@@ -5,13 +5,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from edge.arrays import Floats
-from edge.control.director import MANUAL, DirectedSituation, Director
+from edge.control.director import Director
 from edge.control.follower import Aim
 from edge.control.outlook import Outlook
 from edge.control.planner import Planner
 from edge.control.prices import horizon_prices
 from edge.control.view import View
 from edge.policies import Plan, Situation
+from edge.policies.directed import MANUAL, DirectedSituation
 from edge.series.series import Series
 from edge.site.schema import Site
 

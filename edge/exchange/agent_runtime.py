@@ -10,7 +10,6 @@ from typing import Any
 from edge.adapters.base import Adapter, Context, Order, Status
 from edge.adapters.registry import create_adapter
 from edge.control import Controller, Decision
-from edge.control.director import DirectedSituation
 from edge.control.pace import Pace
 from edge.devices import Device, Meter, Reading, Snapshot
 from edge.errors import DeviceError, InputError, SolverError
@@ -21,6 +20,7 @@ from edge.exchange.responder import Responder
 from edge.messages.mqtt import MqttTransport
 from edge.planning import proximal_solver
 from edge.policies import Plan, Situation
+from edge.policies.directed import DirectedSituation
 from edge.runtime.runtime import Runtime
 from edge.series.series import Series
 from edge.site.admm import AGENT_METER

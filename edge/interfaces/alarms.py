@@ -46,10 +46,9 @@ class Alarms:
         self._began: dict[str, float] = {}
         self._seen = dict.fromkeys(self.active, runtime.clock.steady())
 
-    def subscribe(self, listener: Listener) -> Callable[[], None]:
-        """It is called within the cycle, so it must not wait. Returns the way to unsubscribe."""
+    def subscribe(self, listener: Listener) -> None:
+        """It is called within the cycle, so it must not wait."""
         self._listeners.append(listener)
-        return lambda: self._listeners.remove(listener)
 
     def after_cycle(self, decision: Decision) -> None:
         runtime = self._runtime
@@ -73,7 +72,7 @@ class Alarms:
     def _announce(self, alarm: Alarm, raised: bool) -> None:
         journal = self._runtime.journal
         remember(journal, KEY, _Stored(active=tuple(self.active.values())))
-        for listener in list(self._listeners):
+        for listener in self._listeners:
             try:
                 listener(alarm, raised)
             except Exception as error:  # the other listeners must still hear

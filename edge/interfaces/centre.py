@@ -60,6 +60,12 @@ class ControlCentre:
         """None while no plan covers the present. `State.plans` grows with each new one."""
         return plan_document(self.runtime, caller)
 
+    @property
+    def plan_version(self) -> tuple[int, bool]:
+        """It changes with each new plan, and when the last one runs out."""
+        plan = self.runtime.controller.schedule.plan
+        return self._plans, plan is not None and plan.step_at(self.runtime.snapshot.time) is not None
+
     async def next_cycle(self) -> None:
         await self._cycled.wait()
 

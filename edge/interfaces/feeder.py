@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import math
+from typing import Literal
 
 from pydantic import BaseModel
 
@@ -34,6 +35,7 @@ _NAME = "the feeder's coordinator"
 
 
 class _Stored(BaseModel):
+    version: Literal[1] = 1
     order: str | None = None  # as it came
 
 

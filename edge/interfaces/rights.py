@@ -57,7 +57,10 @@ def hash_of(secret: str) -> str:
 
 def authenticate(site: Site, secret: str, via: str) -> Caller | None:
     """Call it for each request, with the running site: a reload can revoke a token."""
-    given = hash_of(secret)
+    return caller_with_hash(site, hash_of(secret), via)
+
+
+def caller_with_hash(site: Site, given: str, via: str) -> Caller | None:
     for name, token in site.tokens.items():
         if hmac.compare_digest(token.hash, given):
             return Caller(name, via, token.right, frozenset(token.devices) if token.devices else None)

@@ -99,7 +99,9 @@ def _changed_text(text: str, section: str, name: str, keys: dict[str, Any] | Non
 
 
 def _change(document: Any, section: str, name: str, keys: dict[str, Any] | None) -> None:
-    entries = document.setdefault(section, {})
+    if document.get(section) is None:
+        document[section] = {}
+    entries = document[section]
     key = next((each for each in entries if str(each) == name), name)
     if keys is None:
         entries.pop(key, None)

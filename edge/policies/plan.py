@@ -109,7 +109,7 @@ class Plan:
             "import_limit": np.maximum(self.grid_kw - highest, 0) @ self.situation.hours,
             "export_limit": np.maximum(lowest - self.grid_kw, 0) @ self.situation.hours,
         }
-        for name in self.situation.batteries:
+        for name in filter(self.soc.__contains__, self.situation.batteries):  # a plug-in may give none
             battery, soc = site.batteries[name], self.soc[name]
             missed[f"{name}.soc_min"] = (battery.soc_min - soc.min()) * battery.capacity_kwh
             missed[f"{name}.soc_max"] = (soc.max() - battery.soc_max) * battery.capacity_kwh

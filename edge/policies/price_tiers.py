@@ -16,6 +16,7 @@ class PriceTiers:
 
     def plan(self, site: Site, situation: Situation) -> Plan:
         device_kw = {name: np.zeros(len(situation.load_kw)) for name in site.powered}
+        device_kw |= {name: -kw for name, kw in situation.pv_kw.items()}
         loads = {
             name: load
             for name, load in site.loads.items()

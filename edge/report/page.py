@@ -134,7 +134,9 @@ def _peaks(course: Course) -> Table:
     for month, steps in months.items():
         part = course.part(steps[0], steps[-1] + 1)
         at = part.local(part.start + int(part.grid_kw.argmax()) * part.step_s)
-        bare_kw = part.load_kw + sum(kw for name, kw in part.device_kw.items() if name not in part.soc)
+        bare_kw = part.load_kw + sum(
+            kw for name, kw in part.device_kw.items() if name not in course.site.batteries
+        )
         peaks = part.peaks_kw
         when = f"{at.day} {at:%b %H:%M}" if round(peaks["import"], 1) else ""
         rows.append(

@@ -33,7 +33,8 @@ def json_rows(text: str, path: Path) -> Iterator[Row]:
         raise InputError(f"{path}:{getattr(error, 'lineno', 1)}: is not JSON: {cause}. Mend it.") from None
     tables: dict[tuple[str, ...], list[Record]] = {}
     for records in _tables(document, {}, MAX_DEPTH):
-        tables.setdefault(tuple(records[0]), []).extend(records)
+        if keys := next((tuple(record) for record in records if record), None):
+            tables.setdefault(keys, []).extend(records)
     if not tables:
         raise InputError(f"{path}:1: holds no list of times and values. Check the address and its period.")
     keys, records = max(tables.items(), key=lambda table: len(table[1]))

@@ -41,5 +41,15 @@ def channels_in(path: Path, zone: tzinfo | None, options: ReadOptions) -> tuple[
     return read_sources(path, options.timezone or zone)
 
 
+def files_read(paths: Sequence[Path]) -> list[Path]:
+    """With those that a list of sources names, so that no output takes the place of one."""
+    files = list(paths)
+    for path in filter(is_source_list, paths):
+        from edge.series.sources import source_files
+
+        files += source_files(path)
+    return files
+
+
 def is_source_list(path: Path) -> bool:
     return path.suffix.lower() in (".yaml", ".yml")

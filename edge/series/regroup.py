@@ -3,13 +3,14 @@
 import itertools
 import re
 from collections.abc import Iterator
+from pathlib import Path
 
+from edge.errors import InputError
 from edge.series.layout import Row, clean
-from edge.series.options import MAX_TITLE_ROWS
+from edge.series.options import MAX_COLUMNS, MAX_TITLE_ROWS
 from edge.series.spelling import is_stamp
 
 _FEWEST_ROWS = 23  # hours of a day
-_MOST_ROWS = 400  # its five minutes, and some totals
 
 
 def is_one_column(sample: list[Row]) -> bool:
@@ -37,9 +38,14 @@ def days_across(sample: list[Row]) -> int | None:
     return None
 
 
-def turned(rows: Iterator[Row], top: int) -> list[Row]:
+def turned(rows: Iterator[Row], top: int, path: Path) -> list[Row]:
     """Columns as rows, which all count as the line of the days. Titles stay as they are."""
-    titles, table = list(itertools.islice(rows, top)), list(itertools.islice(rows, _MOST_ROWS))
+    titles, table = list(itertools.islice(rows, top)), list(itertools.islice(rows, MAX_COLUMNS + 1))
+    if len(table) > MAX_COLUMNS or any(len(cells) > MAX_COLUMNS for _, cells in table):
+        raise InputError(
+            f"{path}:{table[0][0]}: with a column for each day, it passes the limit of {MAX_COLUMNS:,} rows "
+            "or columns. Split it, or export a row for each interval."
+        )
     columns = itertools.zip_longest(*(cells for _, cells in table), fillvalue="")
     corner = (table[0][0], table[0][1][:1])  # it often holds the unit
     return [*titles, corner, *((table[0][0], list(cells)) for cells in columns if any(cells))]

@@ -32,6 +32,11 @@ class Sources(Versioned):
     load_kvar: Source | None = None
 
 
+def source_files(path: Path) -> list[Path]:
+    sources = validate(read_yaml(path), Sources)
+    return [path.parent / source.file for _, source in sources if isinstance(source, Source)]
+
+
 def read_sources(path: Path, zone: tzinfo | None) -> tuple[list[Channel], list[str]]:
     document = read_yaml(path)
     channels, notes = [], []
@@ -42,9 +47,9 @@ def read_sources(path: Path, zone: tzinfo | None) -> tuple[list[Channel], list[s
         try:
             found, assumed = read_channels(path.parent / source.file, source.options, zone)
         except InputError as error:
-            raise InputError(
-                f"{error}\n{place}: {role}: write such a flag as a key here, with no dashes before it."
-            ) from None
+            as_key = "write such a flag as a key here, with no dashes before it"
+            remedy = as_key if " --" in str(error) else "names that file"
+            raise InputError(f"{error}\n{place}: {role}: {remedy}.") from None
         fitting = [channel for channel in found if channel.role == role] or found
         if len(fitting) > 1:
             raise InputError(

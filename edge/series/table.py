@@ -134,7 +134,7 @@ def read_table(path: Path, options: ReadOptions, content: bytes | None = None) -
     if sample and is_nem12(sample):
         sample = _sample(rows := nem12_rows(itertools.chain(sample, rows), path), path)
     elif (days := regroup.days_across(sample)) is not None:
-        sample = _sample(rows := iter(regroup.turned(itertools.chain(sample, rows), days)), path)
+        sample = _sample(rows := iter(regroup.turned(itertools.chain(sample, rows), days, path)), path)
         notes.append("each column is a day, and is read as a row")
     if (found := find_data(sample) or find_data(sample := regroup.with_calendar_header(sample))) is None:
         raise InputError(

@@ -4,7 +4,7 @@ Scalars follow YAML 1.2, so `no` and `06:00` stay text. A repeated key is an err
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NoReturn
@@ -51,6 +51,12 @@ class Document:
         while keys and keys not in self.lines:
             keys = keys[:-1]
         return self.lines.get(keys, 1)
+
+    def refuse(self, faults: Iterable[tuple[KeyPath, str]]) -> None:
+        """If there are any, raises them together, each with its file, line and keys."""
+        lines = [f"{self.path}:{self.line_of(k)}: {'.'.join(map(str, k))}: {text}." for k, text in faults]
+        if lines:
+            raise InputError("\n".join(lines))
 
 
 def read_yaml(path: Path) -> Document:

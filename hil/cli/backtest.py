@@ -50,6 +50,7 @@ def _configure(parser: argparse.ArgumentParser) -> None:
 
 
 def _run(arguments: argparse.Namespace) -> int:
+    from edge.series.reader import files_read
     from edge.site.advice import series_warnings
     from hil.baselines import perfect_foresight_bill, simple_bill
     from hil.period import Period, after_local_days
@@ -59,7 +60,7 @@ def _run(arguments: argparse.Namespace) -> int:
     site, end = trial.site, after_local_days(trial.site, trial.start, trial.days)
     period = Period.of(site, trial.series, trial.start, end, visits=trial.visits)
     sizes = parse_sizes(arguments.sweep, site) if arguments.sweep is not None else []
-    inputs = [arguments.site, *arguments.series, arguments.visits]
+    inputs = [arguments.site, *files_read(arguments.series), arguments.visits]
     check_output("--trace", arguments.trace, inputs)
     check_output("--report", arguments.report, [*inputs, arguments.trace])
     for warning in series_warnings(site, period.truth):

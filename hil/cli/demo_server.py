@@ -8,6 +8,7 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
+from codegen.build import build_site_solver
 from edge.cli.output import note, print_json
 from edge.errors import InputError
 from edge.interfaces.host import INTERFACES
@@ -16,6 +17,8 @@ from edge.interfaces.rights import hash_of, new_secret
 from edge.interfaces.web.server import listening_socket
 from edge.site.schema import DAY_S
 from edge.site.web import Token, Web
+from edge.solvers.agents import needed_structures
+from hil.baselines import uncoordinated
 from hil.bench import Bench
 from hil.cli.report import print_breaches
 from hil.setup import Setup
@@ -35,7 +38,10 @@ def serve(day: Setup, arguments: argparse.Namespace) -> int:
         raise InputError(str(error).replace("web:", "--port:", 1)) from None
     tokens = {"demo": Token(hash=hash_of(secret), right="admin")}
     setup = _prolonged(day)
-    site = setup.site.replace(**dict.fromkeys(INTERFACES) | {"web": web, "tokens": tokens})
+    site = uncoordinated(setup.site).replace(**dict.fromkeys(INTERFACES) | {"web": web, "tokens": tokens})
+    if setup.site.coordinator:  # its file would build another solver: one that takes orders
+        for structure in needed_structures(site):
+            build_site_solver(structure, progress=lambda stage: note(f"solver: {stage}"))
     with tempfile.TemporaryDirectory(prefix="edgewatt-demo-") as folder:
         bench = Bench(replace(setup, site=site), state_folder=Path(folder), interfaces=True)
         asyncio.run(_run(bench, web, secret))

@@ -1,46 +1,58 @@
 """What the bench's commands print and write alike."""
 
-import contextlib
-from collections.abc import Iterator, Sequence
+from argparse import Namespace
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TextIO
+from typing import TYPE_CHECKING, Any
 
-from edge.errors import InputError
+from edge.cli.output import check_output, print_json, print_table, write_output
 
 if TYPE_CHECKING:
     from edge.site.schema import Site
+    from hil.bench import Bench
+    from hil.checks import Verdict
     from hil.judge import Breach
+    from hil.setup import Setup
 
 SHOWN = 5
 
 
-@contextlib.contextmanager
-def output_file(flag: str, path: Path | None, inputs: Sequence[Path | None]) -> Iterator[TextIO | None]:
-    """Opened before the work, so that a bad path costs no time, and emptied only by `rewrite`."""
-    if path is None:
-        yield None
-        return
-    try:
-        if path.exists() and any(each and each.exists() and path.samefile(each) for each in inputs):
-            raise InputError(f"{flag}: {path} is an input, and would be overwritten. Choose another file.")
-        path.parent.mkdir(parents=True, exist_ok=True)
-        file = path.open("a", encoding="utf-8", newline="")
-    except OSError as error:
-        raise InputError(
-            f"{flag}: {path} cannot be written: {error.strerror}. Choose another file."
-        ) from None
-    with file:
-        yield file
+def check_outputs(arguments: Namespace, setup: "Setup", outputs: Mapping[str, Path | None]) -> None:
+    """None of them, by its flag, may overwrite what the scenario reads, or another."""
+    used = [arguments.scenario, *setup.scenario.files(arguments.scenario.parent).values()]
+    for flag, path in outputs.items():
+        check_output(flag, path, used)
+        used.append(path)
 
 
-def rewrite(file: TextIO, text: str) -> None:
-    try:
-        with contextlib.suppress(OSError):  # a pipe has nothing to empty
-            file.truncate(0)
-        file.write(text)
-        file.flush()
-    except OSError as error:
-        raise InputError(f"{file.name} cannot be written: {error.strerror}. Choose another file.") from None
+def report_verdicts(
+    arguments: Namespace, bench: "Bench", verdicts: Sequence["Verdict"], **more: object
+) -> int:
+    """As `--junit` and `--json` ask, with `more` keys in the JSON. Returns the exit status."""
+    from hil.junit import junit_xml
+
+    name, count = bench.setup.scenario.name, sum(each.passed for each in verdicts)
+    passed = count == len(verdicts)
+    if arguments.junit:
+        write_output("--junit", arguments.junit, junit_xml(name, verdicts))
+    if arguments.json:
+        print_json(
+            {
+                "name": name,
+                "passed": passed,
+                "checks": [asdict(verdict) for verdict in verdicts],
+                "cost": bench.cost,
+                "violations": len(bench.judge.violations),
+                "unavoidable_breaches": breach_documents(bench.site, bench.judge.unavoidable),
+                **more,
+            }
+        )
+    else:
+        rows = (["pass" if each.passed else "FAIL", each.name, each.detail] for each in verdicts)
+        print_table(["result", "check", "seen"], rows, text_columns=3)
+        print(f"\n{name}: {count} of {len(verdicts)} checks passed.")
+    return 0 if passed else 1
 
 
 def breach_documents(site: "Site", breaches: Sequence["Breach"]) -> list[dict[str, Any]]:

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import argparse
 import logging
-from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, TextIO
+from typing import TYPE_CHECKING
 
 from edge.cli.command import Command, add_json
-from edge.cli.output import note, print_json, print_table, progress_bar
+from edge.cli.output import note, progress_bar, write_output
 from edge.errors import InputError
-from hil.cli.report import breach_documents, output_file, rewrite
+from hil.cli.report import check_outputs, report_verdicts
 
 if TYPE_CHECKING:
     from hil.bench import Bench
@@ -34,52 +33,27 @@ def _run(arguments: argparse.Namespace) -> int:
     import asyncio
 
     from hil.bench import Bench
-    from hil.junit import junit_xml
     from hil.setup import Setup
 
     setup = Setup.load(arguments.scenario)
     _check_host(arguments.host)
     if arguments.emulators_only:
         _check_servable(setup, arguments.scenario)
-    series = arguments.scenario.parent / setup.scenario.series if setup.scenario.series else None
-    inputs = [arguments.scenario, setup.site_path, series]
-    with (
-        output_file("--junit", arguments.junit, inputs) as junit,
-        output_file("--emulators-only", arguments.emulators_only, inputs) as site_out,
-    ):
-        bench = Bench(setup, controlled=site_out is None, host=arguments.host)
-        _log_in_bench_time(bench, logging.INFO if arguments.verbose else logging.CRITICAL)
-        verdicts = asyncio.run(_judge(bench, site_out))
-        if junit:
-            rewrite(junit, junit_xml(setup.scenario.name, verdicts))
-    passed = all(verdict.passed for verdict in verdicts)
-    if arguments.json:
-        print_json(
-            {
-                "name": setup.scenario.name,
-                "passed": passed,
-                "checks": [asdict(verdict) for verdict in verdicts],
-                "cost": bench.cost,
-                "violations": len(bench.judge.violations),
-                "unavoidable_breaches": breach_documents(bench.site, bench.judge.unavoidable),
-            }
-        )
-    else:
-        rows = (["pass" if each.passed else "FAIL", each.name, each.detail] for each in verdicts)
-        print_table(["result", "check", "seen"], rows, text_columns=3)
-        count = sum(each.passed for each in verdicts)
-        print(f"\n{setup.scenario.name}: {count} of {len(verdicts)} checks passed.")
-    return 0 if passed else 1
+    site_out = arguments.emulators_only
+    check_outputs(arguments, setup, {"--junit": arguments.junit, "--emulators-only": site_out})
+    bench = Bench(setup, controlled=site_out is None, host=arguments.host)
+    _log_in_bench_time(bench, logging.INFO if arguments.verbose else logging.CRITICAL)
+    return report_verdicts(arguments, bench, asyncio.run(_judge(bench, site_out)))
 
 
-async def _judge(bench: Bench, site_out: TextIO | None) -> list[Verdict]:
+async def _judge(bench: Bench, site_out: Path | None) -> list[Verdict]:
     from hil.checks import run_checks
     from hil.linked_site import linked_site_text
 
     async with bench:
         if site_out:
-            rewrite(site_out, linked_site_text(bench))
-            note(f"Serving for {bench.setup.scenario.duration:g} s. Now start: edgewatt run {site_out.name}")
+            write_output("--emulators-only", site_out, linked_site_text(bench))
+            note(f"Serving for {bench.setup.scenario.duration:g} s. Now start: edgewatt run {site_out}")
         with progress_bar(bench.setup.scenario.name) as progress:
             return await run_checks(bench, progress)
 

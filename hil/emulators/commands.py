@@ -1,15 +1,10 @@
-"""What the emulators share of a device: its clock, its values, and its side of a command."""
+"""What the emulators share of a device: its identity, its values, and its side of a command."""
 
 from edge.adapters.convention import Command
 from edge.adapters.signals import CURRENTS, PHASE_POWERS, to_signals
 from hil.plant import PlantDevice, PlantMeter
 
 _KILOVOLTS = 0.23  # only the sign of a phase's power is read
-
-
-def clock_of(device: PlantDevice) -> float:
-    """The time by which its revert timer runs."""
-    return device.time
 
 
 def identity_of(device: PlantDevice) -> str:
@@ -36,7 +31,7 @@ def obey(device: PlantDevice, command: Command) -> str | None:
     if lease_s is not None:
         if command.sent_s is None:
             return "a lease needs sent_s"
-        age_s = clock_of(device) - command.sent_s
+        age_s = device.time - command.sent_s
         if abs(age_s) >= lease_s:  # one from the future was sent before a restart
             return "its lease has run out"
         lease_s -= max(age_s, 0.0)

@@ -6,8 +6,8 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from edge.adapters.profiles.library import load_profile
 from edge.adapters.profiles.orders import Orders
 from edge.adapters.profiles.places import Place, Point, Raw, Step
-from edge.adapters.profiles.schema import LEVELS, PHASE_POWERS, SEQUENCES
-from edge.adapters.signals import CURRENTS, as_number, role_of, to_signals
+from edge.adapters.profiles.schema import LEVELS, SEQUENCES
+from edge.adapters.signals import CURRENTS, PHASE_POWERS, as_number, role_of, to_signals
 from edge.devices import Charger, Load, Meter, Pv
 from edge.errors import InputError
 from hil.plant import PlantDevice

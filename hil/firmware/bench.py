@@ -66,7 +66,7 @@ class _FirmwarePilot(Pilot):
 
     async def adapt(self, site: Site, conditions: Conditions) -> None:
         before, self._conditions = self._conditions, conditions
-        if conditions.has("controller_crash") or conditions.has("controller_stop"):
+        if conditions.controller_is_down:
             await self.stop(release=not conditions.has("controller_crash"))
             return
         series, site = self._setup.series, self._setup.site
@@ -77,9 +77,7 @@ class _FirmwarePilot(Pilot):
             controller.outlook.use_forecasters(forecasters_for(site))
         elif conditions.has("no_prices") == before.has("no_prices"):
             return
-        if conditions.has("no_prices"):
-            series = replace(series, columns={n: v for n, v in series.columns.items() if "price" not in n})
-        self._gateway.controller.schedule.take_prices(series)
+        self._gateway.controller.schedule.take_prices(conditions.prices(series))
 
     async def cycle(self, patience_s: float | None) -> None:
         self._obey(self._board.cycle(round(1000 * self._setup.cycle_s), self._readings()))

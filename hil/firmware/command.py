@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import argparse
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from edge.cli.command import Command, add_json
-from edge.cli.output import check_output, note, print_json, print_table, progress_bar, write_output
-from edge.errors import InputError
+from edge.cli.output import note, progress_bar
+from hil.cli.report import check_outputs, report_verdicts
 
 if TYPE_CHECKING:
     from edge.firmware.registers import Status
@@ -34,12 +33,10 @@ def _run(arguments: argparse.Namespace) -> int:
     from codegen.firmware.folder import PROGRAMS, make, write_firmware
     from hil.firmware.bench import FirmwareBench
     from hil.firmware.board import Board
-    from hil.junit import junit_xml
 
     setup = _load(arguments.scenario)
     port = "posix" if arguments.target == "host" else arguments.target
-    series = arguments.scenario.parent / setup.scenario.series if setup.scenario.series else None
-    check_output("--junit", arguments.junit, [arguments.scenario, setup.site_path, series])
+    check_outputs(arguments, setup, {"--junit": arguments.junit})
     with tempfile.TemporaryDirectory() as scratch:
         folder = arguments.folder or Path(scratch)
         note(f"building the firmware for {port}")
@@ -48,26 +45,9 @@ def _run(arguments: argparse.Namespace) -> int:
         with Board(folder / PROGRAMS[port]) as board:
             bench = FirmwareBench(setup, board)
             verdicts, status = asyncio.run(_judge(bench))
-    name, passed = setup.scenario.name, all(verdict.passed for verdict in verdicts)
-    if arguments.junit:
-        write_output("--junit", arguments.junit, junit_xml(name, verdicts))
-    if arguments.json:
-        print_json(
-            {
-                "name": name,
-                "passed": passed,
-                "checks": [asdict(verdict) for verdict in verdicts],
-                "cost": bench.cost,
-                "violations": len(bench.judge.violations),
-                "plans": status.plans,
-                "stack_bytes": status.stack_bytes or None,
-            }
-        )
-    else:
-        rows = (["pass" if each.passed else "FAIL", each.name, each.detail] for each in verdicts)
-        print_table(["result", "check", "seen"], rows, text_columns=3)
-        print(f"\n{name}: {sum(each.passed for each in verdicts)} of {len(verdicts)} checks passed.")
-    return 0 if passed else 1
+    return report_verdicts(
+        arguments, bench, verdicts, plans=status.plans, stack_bytes=status.stack_bytes or None
+    )
 
 
 def _load(path: Path) -> Setup:
@@ -76,13 +56,9 @@ def _load(path: Path) -> Setup:
     from hil.firmware.bench import for_firmware, unplayable
     from hil.setup import Setup
 
-    setup, document = Setup.load(path), read_yaml(path)
+    setup = Setup.load(path)
     check_fit(setup.site, setup.site_path)
-    if faults := [
-        f"{path}:{document.line_of(keys)}: {'.'.join(map(str, keys))}: {problem}."
-        for keys, problem in unplayable(setup)
-    ]:
-        raise InputError("\n".join(faults))
+    read_yaml(path).refuse(unplayable(setup))
     return for_firmware(setup)
 
 

@@ -96,13 +96,9 @@ class PlantDeferrable(PlantLoad):
     """In its own mode it is off."""
 
     spec: DeferrableLoad
-    taken_kwh = 0.0
 
     def respond(self, seconds: float) -> None:
         self.kw = self._ramped(self.kw, self._held_kw(0.0), seconds)
-
-    def store(self, seconds: float) -> None:
-        self.taken_kwh += self.kw * seconds / 3600
 
 
 class PlantThermostatic(PlantLoad):

@@ -21,7 +21,7 @@ class Traits(Spec):
     resolution_kw: Kw = 0.0  # of its setpoint
     has_timer: bool = True
     sleeps_at_night: bool = False  # PV
-    reports_available: bool = False  # PV
+    reports_available: bool = False  # PV, or a curtailable load
 
 
 class PlantDevice:

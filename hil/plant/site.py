@@ -58,7 +58,6 @@ class Plant:
         self.pvs = self._of(PlantPv)
         self.chargers = self._of(PlantCharger)
         self.curtailables = self._of(PlantCurtailable)
-        self.deferrables = self._of(PlantDeferrable)
         self.rooms = self._of(PlantThermostatic)
         self.generators = self._of(PlantGenerator)
         (self.meter,) = self._of(PlantMeter).values()

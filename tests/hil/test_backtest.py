@@ -133,3 +133,27 @@ def test_perfect_foresight_in_windows_matches_the_whole(example, monkeypatch):
     whole = perfect_foresight_bill(site, period)
     monkeypatch.setattr(foresight, "WINDOW_STEPS", 0)
     assert perfect_foresight_bill(site, period) == pytest.approx(whole, rel=1e-4)
+
+
+def bills(site, days=2):
+    start = parse_time("2025-06-18T00:00", site.zone)
+    period = Period.of(site, synthetic_series(site, start, days + 1), start, start + days * DAY)
+    simple = [simple_bill(site, period, use_batteries=used) for used in (False, True)]
+    return [*simple, perfect_foresight_bill(site, period)]
+
+
+def test_the_baselines_keep_a_coordinators_default_limits(site_file):
+    broker = {"protocol": "mqtt", "host": "127.0.0.1", "topic": "feeder"}
+    defaults = {"broker": broker, "default_import_kw": 60, "default_export_kw": 5}
+    coordinated = bills(load_site(site_file("workshop", coordinator=defaults)))
+    limited = bills(load_site(site_file("workshop", grid={"import_limit_kw": 60, "export_limit_kw": 5})))
+    assert coordinated == pytest.approx(limited)
+    assert coordinated != pytest.approx(bills(load_site(site_file("workshop"))), rel=0.02)
+
+
+def test_self_consumption_keeps_a_panels_limit(site_file):
+    path = site_file("workshop", {"battery": {"panel": "shed"}}, panels={"shed": {"max_current_a": 6}})
+    site = load_site(path)
+    start = parse_time("2025-06-18T00:00", site.zone)
+    result = run_backtest(site, synthetic_series(site, start, 3), start, 2, None)
+    assert simple_bill(site, result.period, use_batteries=True) == pytest.approx(result.cost)

@@ -42,10 +42,6 @@ def scaling_of(role: str, kind: str, device: Device, unit: int | None) -> Scalin
 def _quantity_of(role: str) -> str:
     if role.endswith("_c"):
         return "a temperature"
-    return (
-        "a reactive power"
-        if role == "kvar"
-        else "a current"
-        if role.endswith("_a")
-        else "an electrical power"
-    )
+    if role == "kvar":
+        return "a reactive power"
+    return "a current" if role.endswith("_a") else "an electrical power"

@@ -75,6 +75,7 @@ class MqttProfileAdapter(ProfileAdapter):
                     f"{self.place}: its power is over {max_age_of(self._link):g} s old. "
                     "Check that the device runs, or raise the link's max_age."
                 )
+            # PV that has not spoken yet must not pass for asleep.
             return signals | {"asleep": signals.get("asleep", False)}, 0.0
         return signals, now - min(fresh[point.key][1] for point in self.role.read[dating])
 

@@ -10,8 +10,7 @@ from edge.adapters.profiles.decoding import Value
 from edge.adapters.profiles.library import load_profile
 from edge.adapters.profiles.orders import Orders, Write
 from edge.adapters.profiles.places import Place, Raw, Step, spelling
-from edge.adapters.profiles.schema import PHASE_POWERS
-from edge.adapters.signals import CURRENTS, FLAGS, role_of, to_reading
+from edge.adapters.signals import CURRENTS, FLAGS, PHASE_POWERS, role_of, to_reading
 from edge.adapters.support import check_order, fit_order
 from edge.devices import Charger, Device, Load, Meter, Pv, Reading
 from edge.devices.links import BaseLink
@@ -88,8 +87,8 @@ class ProfileAdapter(Adapter):
         self._check_connected()
         self._signals, age_s = await self._fetch()
         signals = dict(self._signals)
-        for name, value in signals.items():
-            if value is not None and not self.is_plausible(name, value):
+        for name in self.role.read:
+            if (value := signals[name]) is not None and not self.is_plausible(name, value):
                 raise DeviceError(
                     f"{self.place}: {name} reads {value:.6g} at {self.role.read[name][0].label}, "
                     f"which cannot be right. {self._advice(name)}."

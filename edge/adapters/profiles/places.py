@@ -49,8 +49,15 @@ def _scalar(value: Any) -> Any:
     return value
 
 
+def _meaning(value: Any) -> Any:
+    if not isinstance(value, bool) and as_number(value) is None:
+        raise ValueError("is not what a signal can be. Write a number, true or false")
+    return value
+
+
 Number = Annotated[float, Field(strict=True)]
 Scalar = Annotated[Any, BeforeValidator(_scalar)]
+Meaning = Annotated[Any, BeforeValidator(_meaning)]
 Address = Annotated[int, Field(ge=0, le=65535, strict=True)]
 Scale = Annotated[Number, AfterValidator(_not_zero)]
 TopicPart = Annotated[Text, AfterValidator(_topic_part)]
@@ -141,7 +148,7 @@ class Point(Place):
 
     scale_at: Address | None = None  # a register that holds a further power of ten
     no_value: tuple[Scalar, ...] = ()
-    values: dict[str, Scalar] = Field(default_factory=dict)
+    values: dict[str, Meaning] = Field(default_factory=dict)
     range: tuple[Number, Number] | None = None
 
     def meaning(self, raw: object, exponent: int = 0) -> float | bool | None:

@@ -7,13 +7,12 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from edge.adapters.profiles.places import Number, Place, Point, Requirement, Scalar, Step
-from edge.adapters.signals import ROLE_SIGNALS
+from edge.adapters.signals import PHASE_POWERS, ROLE_SIGNALS
 from edge.fields import Duration, FieldError, Spec, shown
 
 FORMAT_VERSION = 1
 SEQUENCES = ("hold", "hold_zero", "hold_negative", "release", "release_zero")
 LEVELS = ("kw", "percent", "current_a")
-PHASE_POWERS = ("l1_kw", "l2_kw", "l3_kw")  # they give a direction to currents that have none
 # What a profile may read besides the signals of a `Reading`.
 EXTRA_SIGNALS = {"load": ("on", "percent"), "charger": ("fallback_a",), "meter": PHASE_POWERS}
 ABOUT_SIGNALS = ("online", "has_timer", "resolution_kw")

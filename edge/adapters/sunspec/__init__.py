@@ -1,4 +1,4 @@
-"""SunSpec over Modbus TCP."""
+"""SunSpec over Modbus."""
 
 from edge.adapters.sunspec.adapter import SunSpecAdapter
 

@@ -19,6 +19,7 @@ from edge.control.pace import Pace
 from edge.control.view import View
 from edge.devices import CurtailableLoad, Setpoint
 from edge.policies import Plan, Situation
+from edge.policies.directed import RULE_BASED
 from edge.series.series import Series
 from edge.site.schema import Site
 
@@ -64,7 +65,7 @@ class Flexibility:
                 fixed_kw[name] = seen.kw * np.clip(
                     (self._director.left_s(name) - ahead_s) / situation.step_s, 0, 1
                 )
-            elif mode == "cheapest" and owner not in ("self_consumption", "price_tiers"):
+            elif mode == "cheapest" and owner not in RULE_BASED:
                 needs[name] = self.cars.needs(name, view.time, end)
             elif charger:
                 car = self.cars.at.get(name)
@@ -140,7 +141,7 @@ class Flexibility:
             if isinstance(self._site.devices[name], CurtailableLoad):
                 if name in ahead.demand_kw and kw < (1 - SHED) * ahead.demand_kw[name][step]:
                     planned_kw[name] = kw
-            elif owner not in ("self_consumption", "price_tiers"):
+            elif owner not in RULE_BASED:
                 planned_kw[name] = kw
         return planned_kw
 

@@ -57,9 +57,7 @@ class Mirror:
         await self._retain(topics.state, _versioned(state, "devices"))
         for device in state.devices:
             await self._retain(topics.device(device.name), _versioned(device))
-        plan = runtime.controller.schedule.plan
-        version = (state.plans, plan is not None and plan.step_at(runtime.snapshot.time) is not None)
-        if version != self._plan:
+        if (version := centre.plan_version) != self._plan:
             self._plan, document = version, centre.plan(self._caller)
             await self._retain(topics.plan, _versioned(document) if document else b"")
         return True

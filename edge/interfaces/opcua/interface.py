@@ -18,7 +18,7 @@ from edge.interfaces.documents import PlanDocument, State
 from edge.interfaces.errors import ConflictError, ForbiddenError, NotFoundError
 from edge.interfaces.orders import MAX_BYTES, Orders, TooFastError
 from edge.interfaces.retrying import Works, keep_trying
-from edge.interfaces.rights import Caller
+from edge.interfaces.rights import Caller, caller_with_hash
 from edge.site.integrations import OpcUaServer
 from edge.site.web import is_loopback
 
@@ -120,11 +120,10 @@ class _Child:
 
     def _show(self) -> None:
         centre, runtime = self._centre, self._centre.runtime
-        state, plan = centre.state(_READER), runtime.controller.schedule.plan
+        state = centre.state(_READER)
         tokens = {token.hash: token.devices for token in runtime.site.tokens.values()}
         parts = [f'"state":{state.model_dump_json()}', f'"tokens":{json.dumps(tokens)}']
-        version = (state.plans, plan is not None and plan.step_at(runtime.snapshot.time) is not None)
-        if version != self._plan:
+        if (version := centre.plan_version) != self._plan:
             self._plan, document = version, centre.plan(_READER)
             parts.append(f'"plan":{document.model_dump_json() if document else "null"}')
         self._send(f"{{{','.join(parts)}}}")
@@ -132,10 +131,8 @@ class _Child:
     async def _obey(self, message: dict[str, Any]) -> dict[str, str]:
         """The rights are those of the running site, whatever the server believes."""
         via = f"opcua {message['address']}"
-        caller = Caller("anonymous", via, "read")
-        for name, token in self._centre.runtime.site.tokens.items():
-            if token.hash == message["token"]:
-                caller = Caller(name, via, token.right, frozenset(token.devices) if token.devices else None)
+        known = caller_with_hash(self._centre.runtime.site, message["token"] or "", via)
+        caller = known or Caller("anonymous", via, "read")
         try:
             self._orders.carry_out(
                 caller, message["action"], message["target"], message["request"].encode(errors="replace")

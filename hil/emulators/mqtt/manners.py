@@ -6,7 +6,7 @@ from edge.adapters.convention import Command
 from edge.adapters.mqtt import payloads
 from edge.adapters.profiles.decoding import at_path, parse_payload, payload_of
 from edge.adapters.signals import as_number, to_signals
-from hil.emulators.commands import clock_of, identity_of, obey
+from hil.emulators.commands import identity_of, obey
 from hil.emulators.profiled import ProfiledDevice
 from hil.plant import PlantDevice
 
@@ -29,7 +29,7 @@ class ByConvention:
         device = self._device
         state = {
             **to_signals(device.report, device.spec.kind),
-            "clock_s": clock_of(device),
+            "clock_s": device.time,
             "identity": identity_of(device),
             "has_timer": device.traits.has_timer,
             "resolution_kw": device.traits.resolution_kw,

@@ -11,7 +11,7 @@ from edge.adapters.opcua.profile_adapter import is_node_id, variant_of
 from edge.adapters.profiles.places import Place
 from edge.adapters.signals import FLAGS, as_number, to_signals
 from edge.errors import InputError
-from hil.emulators.commands import clock_of, identity_of, obey
+from hil.emulators.commands import identity_of, obey
 from hil.emulators.opcua.address_space import AddressSpace
 from hil.emulators.profiled import ProfiledDevice
 from hil.plant import PlantDevice
@@ -62,7 +62,7 @@ class ByConvention:
                 self._signals[name],
                 None if value is None else ua.Variant(value if name in FLAGS else float(value)),
             )
-        yield self._clock, ua.Variant(float(clock_of(self._device)))
+        yield self._clock, ua.Variant(float(self._device.time))
 
     def write(self, node: ua.NodeId, value: ua.Variant) -> str:
         if node != self._command:

@@ -7,7 +7,6 @@ from typing import Literal, NamedTuple
 from edge.adapters.signals import role_of
 from edge.devices import Meter, Pv
 from edge.errors import InputError
-from hil.emulators.commands import clock_of
 from hil.emulators.modbus.requests import ILLEGAL_ADDRESS, ILLEGAL_VALUE
 from hil.emulators.sunspec.reactive import Reactive
 from hil.emulators.sunspec.registers import Registers
@@ -185,8 +184,8 @@ class SunSpecDevice:
         has_revert = function.reverts and device.traits.has_timer
         order = (kw, lease_s or None, self._order_kw(function, function.reverts) if has_revert else None)
         # A value and then its enable point are one order, not two.
-        if (*order, clock_of(device)) != self._last_order:
-            self._last_order = (*order, clock_of(device))
+        if (*order, device.time) != self._last_order:
+            self._last_order = (*order, device.time)
             device.command(*order, kvar=self._reactive.kvar if self._reactive else None)
         self._left_as = (device.order_kw, device.expires_at)
 

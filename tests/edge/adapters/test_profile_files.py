@@ -70,6 +70,7 @@ def test_each_built_in_profile_is_listed_and_owns_up_to_no_hardware(name):
             "before its lease",
         ),
         ("tasmota", "topic: LWT", "topic: '#'", "wildcard"),
+        ("tasmota", "{ON: true, OFF: false}", "{ON: on, OFF: off}", r"values.ON: .*a number, true or false"),
         ("tasmota", "  release_zero: *off\n", "", "it is a relay"),
     ],
 )

@@ -109,3 +109,20 @@ async def test_fault_14_a_zigbee_lamp_s_values_age_and_noise_refreshes_none(gadg
         assert await lamp.adapter.read() == Reading(approx(0.1), age_s=10)
         await lamp.adapter.control(Order(0.05, 60, None))
         assert await lamp.hear("/set") == ("a/b/set", '{"brightness":63}')
+
+
+async def test_a_device_that_cannot_be_asked_reads_as_missing_until_it_speaks(gadget, tmp_path):
+    meter = {"read": {"kw": {"path": "kw"}}, "samples": [{"raw": {".": {"kw": 1}}, "reads": {"kw": 1}}]}
+    about = dict.fromkeys(("manufacturer", "model", "source", "tried"), "none")
+    (tmp_path / "mine.yaml").write_text(
+        json.dumps({"version": 1, "protocol": "mqtt", "meter": meter} | about)
+    )
+    async with gadget() as quiet:
+        link = {"protocol": "mqtt", "host": "127.0.0.1", "port": quiet.port, "topic": "a/b", "timeout": "10s"}
+        link["profile"] = str(tmp_path / "mine.yaml")
+        device = TypeAdapter(Device).validate_python({"kind": "meter", "link": link})
+        quiet.adapter = create_adapter("a", device, Context(lambda: 0.0))
+        await quiet.adapter.connect()
+        assert await quiet.adapter.read() == Reading()
+        await quiet.say("a/b", {"kw": 2.5})
+        assert await quiet.adapter.read() == Reading(2.5)

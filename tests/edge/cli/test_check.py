@@ -68,3 +68,11 @@ def test_a_demand_charge_under_the_tariff_is_sent_to_the_grid(check):
     status, _, err = check(SITE + "tariff: {import_price: 0.3, demand_charge: 12}")
     assert status == 2
     assert "Write demand_charge_per_kw under `grid`" in err
+
+
+def test_a_device_that_its_adapter_would_refuse_is_refused(check):
+    link = "{protocol: ocpp, station: garage, password_env: GARAGE}"
+    car = f"  car: {{kind: charger, max_current_a: 16, max_discharge_kw: 5, link: {link}}}\n"
+    status, out, err = check(SITE + car)
+    assert (status, out) == (2, "")
+    assert "site.yaml: devices.car: " in err and "cannot discharge a car" in err

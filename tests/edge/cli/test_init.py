@@ -35,6 +35,7 @@ def test_it_replaces_nothing_and_names_bad_input(tmp_path, capsys):
     for arguments, cause in (
         ([tmp_path / "site.yaml"], "exists already"),
         ([tmp_path / "no" / "site.yaml"], "cannot be written"),
+        ([tmp_path / ("a" * 300)], "cannot be written"),
         ([tmp_path / "new.yaml", "--timezone", "Berlin"], "Europe/Berlin"),
     ):
         assert main(["init", *map(str, arguments)]) == 2

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from edge.cli.main import main
+from edge.policies import Plan
 from edge.series.series import iso
 
 BERLIN = ZoneInfo("Europe/Berlin")
@@ -91,3 +92,15 @@ def test_bad_input_gives_status_2_and_a_remedy(plan, flags, words):
     status, out, err = plan("2024-06-19", "--json", *flags)
     assert (status, out) == (2, "")
     assert words in err
+
+
+def test_a_policy_may_leave_out_the_state_of_charge(plan, monkeypatch, tmp_path):
+    class Charge:
+        def plan(self, site, situation):
+            return Plan(situation, {"store": 0 * situation.load_kw + 2, "roof": 0 * situation.load_kw}, {})
+
+    monkeypatch.setattr("edge.planning.load_policy", lambda *_: Charge())
+    status, out, _ = plan("2024-06-19", "--json", "--report", str(tmp_path / "plan.html"))
+    assert (status, json.loads(out)["devices"]["store"]) == (0, {"kw": [2] * 24})
+    peaks = "<td>3.0</td><td>19 Jun 00:00</td><td>1.0</td>"  # with the battery, and without
+    assert peaks in (tmp_path / "plan.html").read_text()

@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from edge.control.director import Directed
 from edge.errors import DeviceError, SolverError
 from edge.exchange import collector, protocol
 from edge.exchange.ceilings import SETTLE_CYCLES, Ceilings, Flow
@@ -19,6 +18,7 @@ from edge.exchange.responder import Responder
 from edge.messages import Hub
 from edge.messages.mqtt import MqttTransport
 from edge.policies.admm import Admm
+from edge.policies.directed import Directed
 from edge.site.admm import BrokerLink
 from hil.emulators.ports import reserve
 

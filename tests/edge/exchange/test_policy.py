@@ -11,7 +11,6 @@ from codegen.problems.proximal import proximal_model
 from codegen.problems.site import site_model
 from codegen.reference import ReferenceSolver
 from coordinator.shards import built_solver
-from edge.control.director import Directed
 from edge.control.planner import InlinePlanner
 from edge.errors import InputError, SolverError
 from edge.exchange.rounds import Signal, Sums, agree
@@ -19,6 +18,7 @@ from edge.exchange.solver import ExchangeSolver, renamed
 from edge.planning import load_policy
 from edge.policies import Mpc, SelfConsumption
 from edge.policies.admm import Admm
+from edge.policies.directed import Directed
 from edge.policies.needs import Need, Room
 from edge.policies.site_parameters import SiteParameters
 from edge.site.loader import load_site

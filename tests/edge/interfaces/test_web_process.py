@@ -59,6 +59,21 @@ def test_tokens_are_made_listed_and_revoked_and_the_file_keeps_its_text(edgewatt
     assert (list(tmp_path.iterdir()), path.stat().st_mode & 0o777) == ([path], 0o640)
 
 
+def test_a_token_goes_into_a_section_that_was_left_empty(site_file, edgewatt):
+    path = site_file("workshop")
+    path.write_text(path.read_text() + "tokens:\n")
+    status, secret, _ = edgewatt("token", path, "phone")
+    assert status == 0 and authenticate(load_site(path), secret.strip(), "test").name == "phone"
+
+
+def test_status_shows_an_event_beyond_a_clock_change_on_that_day_s_clock(served, edgewatt):
+    site = served("workshop", {"load_kw": 30, "pv_kw": 0}, timezone="Europe/London")
+    interval = {"start": "2025-12-01T17:00:00Z", "end": "2025-12-01T18:00:00Z", "import_limit_kw": 10}
+    url, headers = f"{site.url}/api/v1/demand-response/api/winter", {"Authorization": "Bearer write"}
+    requests.put(url, json={"intervals": [interval]}, headers=headers, timeout=30).raise_for_status()
+    assert "api/winter: 2025-12-01 17:00 to 2025-12-01 18:00" in edgewatt("status", site.path)[1]
+
+
 def test_a_site_file_that_changed_meanwhile_is_not_overwritten(site_file):
     path = site_file("workshop")
     draft = Draft(path, "devices", "roof", None, load_site)

@@ -40,7 +40,7 @@ class Feed:
     """The feed beside a site that can be reloaded."""
 
     def __init__(self, caplog):
-        self.caplog = caplog
+        self.caplog, self.journal = caplog, Journal(SystemClock())
 
     def load(self, **forecast):
         keys = {"name": "test", "devices": {"main": {"kind": "meter"}}, "forecast": forecast}
@@ -65,7 +65,7 @@ async def feed(caplog, monkeypatch):
     caplog.set_level("INFO", "edgewatt")
     feed = Feed(caplog)
     feed.load()
-    job = forecast_feed.feed_forecasts(lambda: feed.site, lambda: feed.outlook, Journal(SystemClock()))
+    job = forecast_feed.feed_forecasts(lambda: feed.site, lambda: feed.outlook, feed.journal)
     task = asyncio.create_task(job)
     yield feed
     task.cancel()
@@ -110,6 +110,16 @@ async def test_a_file_is_followed_as_it_comes_breaks_and_goes_stale(feed, tmp_pa
     await feed.until(9)
     os.utime(path, (hour() - 7200, hour() - 7200))
     await feed.until(OWN_KW, "not within 1h of now")
+
+
+async def test_the_alarm_of_a_source_ends_when_a_reload_mends_its_path(feed, tmp_path):
+    (tmp_path / "right").write_text(document(7))
+    feed.load(outside=[{"file": str(tmp_path / "wrong")}])
+    await feed.until(OWN_KW, "Check the path")
+    assert feed.journal.problems
+    feed.load(outside=[{"file": str(tmp_path / "right")}])
+    await feed.until(7)
+    assert feed.journal.problems == {}
 
 
 async def test_a_url_is_fetched_with_its_token_and_no_secret_is_logged(feed, server, monkeypatch):

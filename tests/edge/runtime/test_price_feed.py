@@ -112,6 +112,14 @@ async def test_a_file_is_read_again_when_it_changes_and_a_bad_one_keeps_the_old_
         await feed.until(-5)
 
 
+async def test_the_alarm_of_a_feed_ends_when_a_reload_removes_the_feed(running, tmp_path):
+    async with running(file=str(tmp_path / "absent")) as feed:
+        await feed.until(None, "cannot be read")
+        feed.load(None)
+        await asyncio.sleep(0.2)
+        assert feed.journal.problems == {}
+
+
 async def test_an_address_is_asked_for_today_and_tomorrow_with_its_token(running, server, monkeypatch):
     monkeypatch.setenv("PRICE_TOKEN", "sesame")
     days = [f"{datetime.fromtimestamp(time.time() + 86400 * n, UTC):%Y/%m-%d}" for n in range(2)]

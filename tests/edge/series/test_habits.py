@@ -92,6 +92,7 @@ def test_a_counter_loses_its_glitches_and_goes_on_after_a_reset(described):
         (export("Date,Meter,kWh", lambda t, kwh: f"{t},a,{kwh}\n{t},b,1"), "--where 'Meter=a'"),
         (export("Date,Wh", lambda t, kwh: f'{t},"{kwh + 1:.3f}"'.replace(".", ",")), "with --decimal point"),
         (export("Date,kWh", lambda t, kwh: f"{t},{TIMES.index(t)}"), "Give --values counter or"),
+        ('{"prices": [{}, {"tomorrow": []}]}', "holds no list of times and values"),
         ('<?xml version="1.0"?><feed/>', "is XML or HTML. Export CSV"),
     ],
     ids=lambda value: value[:25],
@@ -100,3 +101,29 @@ def test_a_doubt_is_named_with_the_flag_that_settles_it(described, text, words):
     with pytest.raises(InputError) as refusal:
         described(text)
     assert words in str(refusal.value)
+
+
+def test_a_column_for_each_day_is_read_to_the_day_s_last_minute(described):
+    rows = [f"{minute // 60:02}:{minute % 60:02},1,2,3" for minute in range(1440)]
+    text = "\n".join(["kW,2024-01-13,2024-01-14,2024-01-15", *rows])
+    found = described(text, "--timezone", "UTC", "--unit", "kW")
+    assert summary(found) == ("2024-01-13T00:00:00Z", 1, 3 * 1440, pytest.approx(24 * 6))
+
+
+def test_a_list_of_sources_advises_a_key_only_where_a_flag_would_help(described, tmp_path):
+    (tmp_path / "sources.yaml").write_text("load_kw: {file: meter.csv}")
+    with pytest.raises(InputError, match=r"Check the path.\n.*sources.yaml:1: load_kw: names that file.$"):
+        described(tmp_path / "sources.yaml")
+    (tmp_path / "meter.csv").write_text(stamped("%Y-%m-%d %H:%M"))
+    with pytest.raises(
+        InputError, match=r"--timezone.*\n.*sources.yaml:1: load_kw: write such a flag as a key"
+    ):
+        described(tmp_path / "sources.yaml")
+
+
+def test_out_spares_the_files_that_a_list_of_sources_names(described, tmp_path):
+    (tmp_path / "sources.yaml").write_text("load_kw: {file: meter.csv}")
+    (tmp_path / "meter.csv").write_text(text := stamped("%Y-%m-%d %H:%MZ"))
+    with pytest.raises(InputError, match="would be overwritten"):
+        described(tmp_path / "sources.yaml", "--out", tmp_path / "meter.csv")
+    assert (tmp_path / "meter.csv").read_text() == text

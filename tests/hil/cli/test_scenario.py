@@ -53,6 +53,9 @@ checks:
         ("events: [{at: 5s, device: batery, fault: drop}]", "no device 'batery'"),
         ("events: [{at: 5s, fault: drop}]", "device: NAME"),
         ("events: [{at: 5s}]", "does nothing"),
+        ("events: [{at: 5s, fault: null}]", "does nothing"),
+        ("events: [{device: battery, manual_kw: 3, fault: controller_crash}]", "an event of its own"),
+        pytest.param(f"series: {300 * 'a'}.csv", "no file", id="a name that is too long"),
         ("events: [{at: 1min, load_kw: 3}]", "lengthen duration"),
         ("events: [{at: 5, load_kw: 3}]", "not a duration"),
         ("events: [{fault: broker_down}]", "no device is on MQTT"),
@@ -78,6 +81,25 @@ def test_no_input_is_overwritten_and_no_foreign_address_is_bound(edgewatt, scena
     before = path.read_text()
     assert edgewatt("hil", path, "--junit", path)[0] == edgewatt("hil", path, "--host", "0.0.0.0")[0] == 2
     assert path.read_text() == before
+
+
+def test_neither_the_visits_nor_one_output_is_overwritten(edgewatt, scenario, site_file, tmp_path):
+    visits, out = tmp_path / "visits.csv", tmp_path / "out"
+    visits.write_text(text := "arrival,departure,energy_kwh,station\n2025-06-18T08:00,2025-06-18T09:00,5,a\n")
+    site = site_file("workshop", {"car": {"kind": "charger"}}, policy="self_consumption")
+    path = scenario("visits: visits.csv\ncycle: 100ms\ndevices: {}", site)
+    path.write_text(path.read_text().replace("20s", "100ms"))
+    assert (edgewatt("hil", path, "--junit", visits)[0], visits.read_text()) == (2, text)
+    assert edgewatt("hil", path, "--junit", out, "--emulators-only", out)[0] == 2
+
+
+def test_a_linked_site_in_another_folder_names_the_same_files(edgewatt_bench, site_file, tmp_path):
+    feed = {"file": "prices.csv"}
+    site = site_file("workshop", name="prices.csv", tariff={"feed": feed}, forecast={"outside": [feed]})
+    devices = {name: {"protocol": "sunspec"} for name in ("battery", "roof", "main")}
+    linked = load_site(edgewatt_bench(site, devices=devices).site_path)
+    assert (linked.name, linked.tariff.feed.file) == ("prices.csv", str(tmp_path / "prices.csv"))
+    assert linked.forecast.outside[0].file == linked.tariff.feed.file
 
 
 def test_the_emulators_alone_are_judged_without_a_controller(scenario, tmp_path):
