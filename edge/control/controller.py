@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from edge.arrays import Floats
 from edge.control.briefing import cautious, directed, present_ranges_kw
 from edge.control.director import Director
 from edge.control.flexible.flexibility import Flexibility
@@ -114,6 +116,42 @@ class Controller:
             setpoints, mode, cause, problems, resend, new_plan, jump_s, view is not None and view.islanded
         )
 
+    def _decide(self, view: View, aim: Aim, now: float) -> dict[str, Setpoint]:
+        """Flexible devices first. To batteries and PV they are then part of the load."""
+        self._add_peak_and_orders(view, aim, now)
+        flexible: dict[str, Setpoint] = {}
+        if view.flexible:
+            sun_kw = sum(self.outlook.sun_kw.values())
+            flexible = self.flexibility.setpoints(view, self.schedule.plan, sun_kw)
+            flexible = self._steadiness.within_budget(flexible, now)
+            view = self.flexibility.as_load(view, flexible)
+
+        held_kw = {name: kva.real for name, kva in view.leased_kva.items()} | self.director.manual_kw
+        wanted = follow(view, aim, held_kw)
+        if self._plans and not held_kw.keys() & wanted.keys():
+            wanted = dict(self._glimpse.adjust(view, aim, wanted, now))
+        guarded = guard(view, self._steadiness.calm(view, wanted, now))
+        if view.circuits:
+            guarded = keep_circuits(view, guarded)
+        self._expected_grid_kw = _grid_kw_under(view, guarded)
+
+        guarded |= flexible
+        seen_kw = {name: pv.available_kw for name, pv in view.pvs.items() if not pv.hidden}
+        self._reactive.add_to(guarded, seen_kw, view.leased_kva, partial(self._steadiness.may_write, now=now))
+        return guarded
+
+    def _add_peak_and_orders(self, view: View, aim: Aim, now: float) -> None:
+        """Neither the month's peak nor the feeder's coordinator binds an island."""
+        if view.islanded:
+            return
+        if self._site.grid.demand_charge_per_kw and aim.offers is not None:
+            view.peak_kw = self.peak.allowed_kw(view.time, aim.peak_kw)
+            view.reserve_kwh = self.peak_reserve.reserve_kwh(aim.peak_kw)
+        orders = self.director.orders
+        leased = orders.leased_kva(self._site, view.time)
+        view.leased_kva = {name: kva for name, kva in leased.items() if name not in self.director.manual_kw}
+        view.hold = orders.hold(view.time, now, self.schedule.plan)
+
     def learn_series(self, series: Series, end: float) -> None:
         """Take the rows before `end` as history."""
         self.outlook.learn_series(series, end)
@@ -126,6 +164,14 @@ class Controller:
 
     def safe_setpoints(self, cause: str) -> dict[str, Setpoint]:
         return dict.fromkeys(self._site.safe_kw, Setpoint(None, f"safe state: {cause}"))
+
+    def step_start(self, time: float) -> float:
+        origin = self._origin
+        if origin is None:
+            offset = datetime.fromtimestamp(time, self._site.zone).utcoffset()
+            origin = -offset.total_seconds() if offset else 0.0
+        step_s = self._site.horizon.step
+        return origin + (time - origin) // step_s * step_s
 
     def state(self) -> dict[str, Any]:
         """What must outlive a restart, besides the outlook: the month's peak, cars, and loads' energy."""
@@ -174,46 +220,10 @@ class Controller:
         )
         return self.schedule.update(view, step_start, now, occasion)
 
-    def _decide(self, view: View, aim: Aim, now: float) -> dict[str, Setpoint]:
-        """Flexible devices first. To batteries and PV they are then part of the load."""
-        if self._site.grid.demand_charge_per_kw and aim.offers is not None and not view.islanded:
-            view.peak_kw = self.peak.allowed_kw(view.time, aim.peak_kw)
-            view.reserve_kwh = self.peak_reserve.reserve_kwh(aim.peak_kw)
-        manual_kw = self.director.manual_kw
-        if not view.islanded:
-            leased = self.director.orders.leased_kva(self._site, view.time)
-            view.leased_kva = {name: kva for name, kva in leased.items() if name not in manual_kw}
-        held_kw = {name: kva.real for name, kva in view.leased_kva.items()} | manual_kw
-        flexible: dict[str, Setpoint] = {}
-        if view.flexible:
-            sun_kw = sum(self.outlook.sun_kw.values())
-            flexible = self.flexibility.setpoints(view, self.schedule.plan, sun_kw)
-            flexible = self._steadiness.within_budget(flexible, now)
-            view = self.flexibility.as_load(view, flexible)
-        if not view.islanded:
-            view.hold = self.director.orders.hold(view.time, now, self.schedule.plan)
-        wanted = follow(view, aim, held_kw)
-        if self._plans and not held_kw.keys() & wanted.keys():
-            wanted = dict(self._glimpse.adjust(view, aim, wanted, now))
-        guarded = guard(view, self._steadiness.calm(view, wanted, now))
-        if view.circuits:
-            guarded = keep_circuits(view, guarded)
-        sun = {name: pv.available_kw for name, pv in view.pvs.items()}
-        caps_kw = {
-            name: max(guarded[name].kw or 0.0, -kw) if name in guarded else -kw for name, kw in sun.items()
-        }
-        self._expected_grid_kw = (
-            view.load_kw + sum(caps_kw.values()) + sum(guarded[n].kw or 0.0 for n in view.batteries)
-        )
-        guarded |= flexible
-        seen_kw = {name: kw for name, kw in sun.items() if not view.pvs[name].hidden}
-        self._reactive.add_to(guarded, seen_kw, view.leased_kva)
-        return guarded
-
     def _brief(self, view: View, situation: Situation) -> Situation:
         """Adds to the forecasts all else that a policy must know."""
         site, steps = self._site, len(situation.load_kw)
-        fixed_kw: dict[str, Any] = {}
+        fixed_kw: dict[str, Floats] = {}
         if view.flexible:
             situation, fixed_kw = self.flexibility.complete(view, situation, self.schedule.prices)
         lowest_kw, highest_kw = present_ranges_kw(view, situation, self.director.grid)
@@ -241,7 +251,7 @@ class Controller:
                 situation = replace(situation, surprises_kw=surprises_kw)
         return directed(cautious(site, situation), view, self.director, fixed_kw)
 
-    def _earlier_grid_kw(self, time: float, steps: int) -> Any:
+    def _earlier_grid_kw(self, time: float, steps: int) -> Floats | None:
         plan = self.schedule.plan
         if plan is None or (step := plan.step_at(time)) is None:
             return None
@@ -255,10 +265,10 @@ class Controller:
         self.schedule.forget_plan()
         return jump_s
 
-    def step_start(self, time: float) -> float:
-        origin = self._origin
-        if origin is None:
-            offset = datetime.fromtimestamp(time, self._site.zone).utcoffset()
-            origin = -offset.total_seconds() if offset else 0.0
-        step_s = self._site.horizon.step
-        return origin + (time - origin) // step_s * step_s
+
+def _grid_kw_under(view: View, setpoints: dict[str, Setpoint]) -> float:
+    pv_kw = sum(
+        max(setpoints[name].kw or 0.0, -pv.available_kw) if name in setpoints else -pv.available_kw
+        for name, pv in view.pvs.items()
+    )
+    return view.load_kw + pv_kw + sum(setpoints[name].kw or 0.0 for name in view.batteries)

@@ -9,7 +9,14 @@ from edge.control.load_estimate import LoadEstimate
 from edge.control.pace import Pace
 from edge.control.response import Course
 from edge.control.tracking import BatteryTracker, PvTracker, Tracker
-from edge.control.trust import MeterWatch, Probation, max_age_s, why_absent, why_implausible
+from edge.control.trust import (
+    MeterWatch,
+    Probation,
+    max_age_s,
+    why_absent,
+    why_implausible,
+    without_non_numbers,
+)
 from edge.control.view import View
 from edge.devices import Reading, Setpoint, Snapshot
 from edge.site.schema import Site
@@ -188,7 +195,7 @@ class Observer:
             problem = self._why_suspect(name, reading, now)
         if problem:
             self.problems[name] = problem
-        return None if problem else reading
+        return None if problem or reading is None else without_non_numbers(reading)
 
     def _why_suspect(self, name: str, reading: Reading, now: float) -> str | None:
         implausible = why_implausible(self._site, self._site.devices[name], reading)

@@ -1,7 +1,7 @@
 """Cancels the load's reactive power, with what the inverters' ratings leave beside their real power."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from edge.control.pace import Pace
@@ -39,6 +39,7 @@ class Reactive:
         setpoints: dict[str, Setpoint],
         available_kw: Mapping[str, float],
         leased_kva: Mapping[str, complex],
+        may_write: Callable[[str], bool],
     ) -> None:
         """`available_kw` is what each PV inverter can give: its cap may lie above that."""
         leased = {name: self._site.powered[name] for name in leased_kva}
@@ -54,17 +55,17 @@ class Reactive:
             name: min(max(leased_kva[name].imag, -spare_kvar[name]), spare_kvar[name])
             for name in leased.keys() & spare_kvar.keys()
         }
-        for name, kvar in ordered_kvar.items():
-            setpoints[name] = replace(setpoints[name], kvar=kvar)
-            del spare_kvar[name]
-        total_kvar, last, self._last_kvar = sum(spare_kvar.values()), self._last_kvar, ordered_kvar
+        total_kvar = sum(kvar for name, kvar in spare_kvar.items() if name not in ordered_kvar)
         share = min(max(-(self.load_kvar or 0.0) / total_kvar, -1.0), 1.0) if total_kvar else 0.0
+        last, self._last_kvar = self._last_kvar, {}
         for name, most_kvar in spare_kvar.items():
-            kvar, band = (
-                share * most_kvar,
-                self._site.control.dead_band * (self._inverting[name].max_kva or 0.0),
-            )
-            if name in last and abs(kvar - last[name]) < band and abs(last[name]) <= most_kvar:
+            if name in ordered_kvar:
+                kvar, band = ordered_kvar[name], 0.0
+            else:
+                kvar = share * most_kvar
+                band = self._site.control.dead_band * (self._inverting[name].max_kva or 0.0)
+            still_fits = name in last and abs(last[name]) <= most_kvar
+            if still_fits and (abs(kvar - last[name]) < band or not may_write(name)):
                 kvar = last[name]
             self._last_kvar[name] = kvar
             setpoints[name] = replace(setpoints[name], kvar=kvar)

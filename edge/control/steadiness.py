@@ -83,8 +83,8 @@ class Steadiness:
 
     def record(self, setpoints: Mapping[str, Setpoint], resent: frozenset[str], now: float) -> None:
         for name, budget in self._budgets.items():
-            last = self.last.get(name)
-            if name in setpoints and (name in resent or last is None or last.kw != setpoints[name].kw):
+            last, new = self.last.get(name), setpoints.get(name)
+            if new and (name in resent or last is None or (last.kw, last.kvar) != (new.kw, new.kvar)):
                 budget.spend()
         for name in self._site.batteries:
             if kw := setpoints[name].kw:

@@ -1,6 +1,7 @@
 """Says why a reading cannot be believed: it is missing, stale, implausible or frozen."""
 
 import math
+from dataclasses import replace
 
 from edge.devices import Battery, Device, Meter, Pv, Reading, ThermostaticLoad
 from edge.site.schema import Site
@@ -34,6 +35,14 @@ def why_absent(device: Device, reading: Reading | None, max_age: float) -> str |
     ):
         return "it reports no temperature"
     return None
+
+
+def without_non_numbers(reading: Reading) -> Reading:
+    """Control can do without these values. One NaN among them would stay in what is learnt from it."""
+    for key in ("kvar", "available_kw"):
+        if not math.isfinite(getattr(reading, key) or 0.0):
+            reading = replace(reading, **{key: None})  # type: ignore[arg-type]
+    return reading if math.isfinite(sum(reading.currents_a or ())) else replace(reading, currents_a=None)
 
 
 def why_implausible(site: Site, device: Device, reading: Reading) -> str | None:

@@ -15,6 +15,10 @@ class Generator(Inverting):
     cost_per_kwh: Annotated[Price, Field(ge=0)]
     quadratic_cost: Annotated[Price, Field(ge=0)] = 0.0  # an hour, for each kW²
 
+    @property
+    def most_kw(self) -> float:
+        return min(self.rated_kw, self.max_kva or self.rated_kw)
+
     def ramp_kw(self, seconds: float) -> float:
         return min((self.ramp_kw_per_min or float("inf")) * seconds / 60, self.rated_kw)
 

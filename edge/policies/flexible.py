@@ -143,7 +143,7 @@ class FlexibleParameters:
 
     def generator(self, key: str, generator: Generator, now_kw: float | None) -> Flexible:
         scale = self._scale
-        most = 0.0 if now_kw is None else min(generator.rated_kw, generator.max_kva or math.inf) / scale.kw
+        most = 0.0 if now_kw is None else generator.most_kw / scale.kw
         ramp = np.full(scale.steps, generator.ramp_kw(self._situation.step_s) / scale.kw)
         ramp[0] = generator.ramp_kw(scale.hours[0] * 3600) / scale.kw
         values: Values = {

@@ -34,9 +34,7 @@ class Situation:
     batteries: dict[str, BatteryState]
     elapsed_s: float = 0.0  # of the first step
     soc_final: float | None = None  # end at this or more, in place of a worth for what is left
-    needs: dict[str, tuple[Need, ...]] = field(
-        default_factory=dict
-    )  # by charger or deferrable load, in order
+    needs: dict[str, tuple[Need, ...]] = field(default_factory=dict)  # by charger or deferrable load
     demand_kw: dict[str, Floats] = field(default_factory=dict)  # what each curtailable load would take
     rooms: dict[str, Room] = field(default_factory=dict)
     generating_kw: dict[str, float] = field(default_factory=dict)  # each generator's output now, positive

@@ -63,7 +63,7 @@ class Sharing:
 
     def _most_output_kw(self, name: str) -> float:
         if generator := self._site.generators.get(name):
-            return max(self._present_kw(name) - generator.ramp_kw(self._cycle_s), -generator.rated_kw)
+            return max(self._present_kw(name) - generator.ramp_kw(self._cycle_s), -generator.most_kw)
         return self._wishes[name].kw
 
     def _present_kw(self, name: str) -> float:

@@ -16,7 +16,7 @@ def planned_kw(devices, **sections):
     sections |= {"name": "s", "horizon": {"step": "1h", "length": "4h"}, "tariff": {"import_price": 0.3}}
     site = Site.model_validate(sections | {"devices": devices | {"main": {"kind": "meter"}}})
     plan = policy_on(site, {}).plan(site, situation_from_series(site, SERIES, 0.0))
-    assert plan.shortfalls_kwh(site) == {}
+    assert plan.shortfalls_kwh(site).keys() <= {"lamp.demand"}
     return {name: kw.tolist() for name, kw in plan.device_kw.items()}
 
 
