@@ -33,6 +33,7 @@ async def feed_forecasts(
             journal.tell(logging.ERROR, f"the default forecaster stands in: {error}")
         watchers = [Watcher(source, site.zone, clock) for source in site.forecast.outside]
         tasks = [asyncio.create_task(watcher.run()) for watcher in watchers]
+        topics = [f"forecast {number} from {each.place}" for number, each in enumerate(watchers, 1)]
         try:
             fed = None
             while (current_site().forecast, current_site().timezone) == (site.forecast, site.timezone):
@@ -41,10 +42,12 @@ async def feed_forecasts(
                     fed = outlook
                 outlook.outside = [each.forecast for each in watchers if each.forecast]
                 journal.state("the forecaster", outlook.problem, "works again")
-                for number, each in enumerate(watchers, 1):
-                    journal.state(f"forecast {number} from {each.place}", each.problem, "is good again")
+                for topic, each in zip(topics, watchers, strict=True):
+                    journal.state(topic, each.problem, "is good again")
                 await asyncio.sleep(TICK_S)
         finally:
             for task in tasks:
                 task.cancel()
             await asyncio.gather(*tasks, return_exceptions=True)
+        for topic in topics:
+            journal.drop(topic)

@@ -51,6 +51,11 @@ class Journal:
         elif self._changes(topic, problem):
             self.tell(logging.WARNING, f"{topic}: {problem}")
 
+    def drop(self, topic: str) -> None:
+        """For what no longer runs, and so can never report that it is well again."""
+        self._states.pop(topic, None)
+        self._keep(topic, None)
+
     def outage(self, topic: str, problem: str | None, *, alarm: bool = True) -> None:
         """For what fails on and off: only its first cause is told, and its end once that has lasted."""
         if problem is not None:

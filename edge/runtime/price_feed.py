@@ -57,6 +57,7 @@ async def feed_prices(
             if task:
                 task.cancel()
                 await asyncio.wait([task])
+        journal.drop(_TOPIC)
 
 
 def _settings(site: Site) -> object:

@@ -203,6 +203,7 @@ class Service:
                 except Exception as error:
                     self._journal.state(name, describe(error))
                 await asyncio.sleep(RESTART_FEED_S)
+                self._journal.drop(name)
 
         await asyncio.gather(
             keep("the series", lambda: self._watch_series(runtime)),
