@@ -20,7 +20,7 @@ def _run(arguments: argparse.Namespace) -> int:
     from edge.site.loader import load_site
 
     site = load_site(arguments.site)
-    _check_parts(site, arguments.site)
+    _load_plugins(site, arguments.site)
     print(*_summary(site), sep="\n", end="\n\n")
     print_table(
         ["device", "kind", "size", "link", "safe state"],
@@ -39,22 +39,15 @@ def _run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _check_parts(site: Site, path: Path) -> None:
-    """Makes its adapters, forecasters and policies. Nothing is connected.
-
-    Without a plug-in, a live site would go on, on self-consumption or with another forecaster.
-    """
-    import time
-
-    from edge.adapters.base import Context
-    from edge.adapters.registry import create_adapter
+def _load_plugins(site: Site, path: Path) -> None:
+    """A live site would go on without them, on self-consumption or with another forecaster."""
+    from edge.adapters.registry import require_extra
     from edge.planning import policy_on
     from edge.runtime.forecast_plugins import forecasters_for
 
     try:
         for name, device in site.devices.items():
-            if device.link:
-                create_adapter(name, device, Context(time.monotonic))
+            require_extra(name, _link(device))
         forecasters_for(site)
         policy_on(site, None)
     except EdgewattError as error:

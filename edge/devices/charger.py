@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from edge.devices.base import Powered
-from edge.fields import Amperes, Duration, FieldError, Kw, Kwh, Price, TimeOfDay, Volts
+from edge.fields import Amperes, Cost, Duration, FieldError, Kw, Kwh, TimeOfDay, Volts
 
 ChargeMode = Literal["cheapest", "solar", "now", "off"]
 
@@ -19,7 +19,7 @@ class Charger(Powered):
     voltage_v: Volts = 230.0  # across what one phase's current flows through
     switches_phases: bool = False  # it can fall back to its first phase alone
     max_discharge_kw: Kw = 0.0
-    discharge_cost_per_kwh: Annotated[Price, Field(ge=0)] = 0.05  # wear and losses
+    discharge_cost_per_kwh: Cost = 0.05  # wear and losses
     max_lent_kwh: Kwh = 10.0  # how far a car may be taken below what it came with
     mode: ChargeMode = "cheapest"
     energy_kwh: Kwh | None = None  # what a car wants and when it leaves, where it does not say; else learnt
@@ -36,6 +36,13 @@ class Charger(Powered):
             raise FieldError(f"no car can charge at that. Write 0, or {allowed}", "safe_current_a")
         if self.switches_phases and len(self.phases) == 1:
             raise FieldError("it has only one phase. Remove this", "switches_phases")
+        return self
+
+    @model_validator(mode="after")
+    def _link_can_discharge(self) -> Self:
+        if self.max_discharge_kw and self.link and self.link.protocol == "ocpp":
+            problem = "OCPP 1.6 and 2.0.1 cannot discharge a car. Remove this, or use another protocol"
+            raise FieldError(problem, "max_discharge_kw")
         return self
 
     @property

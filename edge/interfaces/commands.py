@@ -14,7 +14,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from edge.control.director import MANUAL, Director
+from edge.control.director import Director
 from edge.control.flexible.cars import LONGEST_STAY_S
 from edge.devices import Battery, Charger, Load, PoweredDevice
 from edge.errors import EdgewattError, InputError
@@ -34,6 +34,7 @@ from edge.interfaces.requests import (
 )
 from edge.interfaces.rights import Caller
 from edge.interfaces.standing import DemandEvent, Standing
+from edge.policies.directed import MANUAL
 from edge.runtime.runtime import Runtime
 from edge.store.reader import AuditRecord
 

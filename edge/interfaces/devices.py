@@ -6,11 +6,11 @@ from typing import Literal
 
 import numpy as np
 
-from edge.control.follower import RULE_BASED
 from edge.devices import Reading, Setpoint
 from edge.interfaces.commands import manual_range_kw
 from edge.interfaces.documents import Car, Control, DeviceState, Measurement, Order
 from edge.interfaces.standing import Standing
+from edge.policies.directed import RULE_BASED
 from edge.runtime.runtime import Runtime
 from edge.store.tables import storable
 

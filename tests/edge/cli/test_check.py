@@ -75,4 +75,4 @@ def test_a_device_that_its_adapter_would_refuse_is_refused(check):
     car = f"  car: {{kind: charger, max_current_a: 16, max_discharge_kw: 5, link: {link}}}\n"
     status, out, err = check(SITE + car)
     assert (status, out) == (2, "")
-    assert "site.yaml: devices.car: " in err and "cannot discharge a car" in err
+    assert "site.yaml:8: devices.car.max_discharge_kw: " in err and "cannot discharge a car" in err
