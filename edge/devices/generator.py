@@ -1,19 +1,17 @@
 """A generator that runs on demand. Like PV, its power is negative. Its safe state is its own mode."""
 
-from typing import Annotated, Literal
-
-from pydantic import Field
+from typing import Literal
 
 from edge.devices.base import Inverting
-from edge.fields import Price, Rating
+from edge.fields import Cost, Rating
 
 
 class Generator(Inverting):
     kind: Literal["generator"]
     rated_kw: Rating
     ramp_kw_per_min: Rating | None = None
-    cost_per_kwh: Annotated[Price, Field(ge=0)]
-    quadratic_cost: Annotated[Price, Field(ge=0)] = 0.0  # an hour, for each kW²
+    cost_per_kwh: Cost
+    quadratic_cost: Cost = 0.0  # an hour, for each kW²
 
     @property
     def most_kw(self) -> float:

@@ -20,7 +20,7 @@ from pydantic.alias_generators import to_snake
 from edge.devices.links_base import BaseLink as BaseLink
 from edge.devices.links_base import Host as Host
 from edge.devices.links_base import Text as Text
-from edge.devices.links_base import check_host
+from edge.devices.links_base import check_host, check_key_pair
 from edge.devices.links_points import BacnetLink, Iec61850Link, PointLink
 from edge.fields import Duration, FieldError, Port
 
@@ -91,9 +91,7 @@ class SecretLink(BaseLink):
     def _secrets_are_whole(self) -> Self:
         if self.password_env and self.password_file:
             raise FieldError("password_env is set too. Keep one of the two", "password_file")
-        if bool(self.certificate) != bool(self.private_key):
-            key = "certificate" if self.certificate else "private_key"
-            raise FieldError("certificate and private_key go together. Give both", key)
+        check_key_pair(self.certificate, self.private_key)
         return self
 
 

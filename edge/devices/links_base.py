@@ -6,7 +6,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
-from edge.fields import Duration, Spec
+from edge.fields import Duration, FieldError, Spec
 
 
 def check_host(host: str) -> str:
@@ -19,6 +19,12 @@ def check_host(host: str) -> str:
                 f"{host!r} is not a host. Write an IP address or a name alone, such as 192.168.1.20"
             ) from None
     return host
+
+
+def check_key_pair(certificate: str | None, private_key: str | None) -> None:
+    if bool(certificate) != bool(private_key):
+        key = "certificate" if certificate else "private_key"
+        raise FieldError("certificate and private_key go together. Give both", key)
 
 
 def _text(text: str) -> str:

@@ -7,9 +7,7 @@ from pydantic import Field, model_validator
 
 from edge.devices.base import Powered
 from edge.devices.links_points import BacnetLink
-from edge.fields import Celsius, Duration, FieldError, Fraction, Kwh, Price, Rating, TimeOfDay
-
-Cost = Annotated[Price, Field(ge=0)]
+from edge.fields import Celsius, Cost, Duration, FieldError, Fraction, Kwh, Rating, TimeOfDay
 
 
 class Load(Powered):

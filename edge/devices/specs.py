@@ -10,9 +10,8 @@ from edge.devices.generator import Generator
 from edge.devices.links import Link
 from edge.devices.loads import CurtailableLoad, DeferrableLoad, ThermostaticLoad
 from edge.devices.signals import Reading
-from edge.fields import Duration, FieldError, Fraction, Kw, Kwh, Price, Rating, Spec
+from edge.fields import Cost, Duration, FieldError, Fraction, Kw, Kwh, Rating, Spec
 
-Cost = Annotated[Price, Field(ge=0)]
 Efficiency = Annotated[Fraction, Field(ge=0.3)]
 
 

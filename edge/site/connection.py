@@ -7,9 +7,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from edge.fields import Amperes, Duration, FieldError, Kw, Price, Spec, Volts, shown
-
-Cost = Annotated[Price, Field(ge=0)]
+from edge.fields import Amperes, Cost, Duration, FieldError, Kw, Spec, Volts, shown
 
 
 def _instant(value: Any) -> float:

@@ -2,12 +2,12 @@
 
 import re
 from typing import Annotated, Any, Self
-from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from edge.devices.links import MqttLink, Text
 from edge.fields import Duration, FieldError, Name, Spec, beside_its_file, shown
+from edge.site.url import Url
 
 METHODS = ("adaptive", "persistence", "baseline", "arima")
 PLUGIN = "plugin:"
@@ -19,23 +19,6 @@ def _method(name: str) -> str:
     return name
 
 
-def _http_url(url: str) -> str:
-    """The URL is not repeated in a message, for its query may hold a key."""
-    try:
-        parts = urlsplit(url)
-        if "@" in parts.netloc:
-            raise FieldError("holds a login. Remove it; a token goes in the variable that token_env names")
-        if parts.scheme in ("http", "https") and parts.hostname and parts.port != 0:
-            if url.isascii() and " " not in url:
-                return url
-            raise FieldError("holds a space or a letter outside ASCII. Write it with % escapes")
-    except FieldError:
-        raise
-    except ValueError:
-        pass
-    raise ValueError("is not a web address. Write https://HOST/PATH")
-
-
 Method = Annotated[Name, AfterValidator(_method)]
 
 
@@ -43,7 +26,7 @@ class Source(Spec):
     """Where an outside forecast comes from."""
 
     file: Annotated[Text, AfterValidator(beside_its_file)] | None = None
-    url: Annotated[Text, AfterValidator(_http_url)] | None = None
+    url: Url | None = None
     mqtt: MqttLink | None = None
     token_env: Text | None = None  # the variable that holds the URL's bearer token
     every: Annotated[Duration, Field(ge=1, le=86400)] = 900.0  # between requests to the URL

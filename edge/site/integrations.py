@@ -8,20 +8,12 @@ from urllib.parse import urlsplit
 from pydantic import AfterValidator, Field, model_validator
 
 from edge.devices.links import OPCUA_PORT, Host, MqttLink, Text
+from edge.devices.links_base import check_key_pair
 from edge.fields import Duration, FieldError, Kw, Name, Port, Spec
-from edge.site.forecasting import Source
+from edge.site.url import Url
 from edge.site.web import is_loopback
 
 Timeout = Annotated[Duration, Field(gt=0, le=30)]
-
-
-def check_url(url: str) -> str:
-    """As for a forecast. The URL is not repeated in a message, for it may hold a key."""
-    try:
-        Source(url=url)
-    except ValueError:
-        raise ValueError("is not a web address. Write https://HOST/PATH in ASCII, with no login") from None
-    return url
 
 
 def _prefix(topic: str) -> str:
@@ -34,15 +26,6 @@ def _fingerprint(text: str) -> str:
     if not re.fullmatch(r"([0-9A-F]{2}:){9}[0-9A-F]{2}", text.upper()):
         raise ValueError("is not an OpenADR fingerprint. Write its ten hex pairs, with colons between")
     return text.upper()
-
-
-def _check_pair(certificate: str | None, private_key: str | None) -> None:
-    if bool(certificate) != bool(private_key):
-        key = "certificate" if certificate else "private_key"
-        raise FieldError("certificate and private_key go together. Give both", key)
-
-
-Url = Annotated[Text, AfterValidator(check_url)]
 
 
 class Mqtt(Spec):
@@ -99,7 +82,7 @@ class OpcUaServer(Spec):
 
     @model_validator(mode="after")
     def _is_encrypted_beyond_loopback(self) -> Self:
-        _check_pair(self.certificate, self.private_key)
+        check_key_pair(self.certificate, self.private_key)
         if not self.certificate and not is_loopback(self.listen):
             raise FieldError(
                 "tokens would cross the network in the clear. Add certificate and private_key", "listen"
@@ -122,7 +105,7 @@ class OpenAdr(Spec):
 
     @model_validator(mode="after")
     def _can_work(self) -> Self:
-        _check_pair(self.certificate, self.private_key)
+        check_key_pair(self.certificate, self.private_key)
         if self.sign and not self.certificate:
             raise FieldError("there is no key to sign with. Add certificate and private_key", "sign")
         parts = urlsplit(self.url)

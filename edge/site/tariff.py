@@ -1,11 +1,9 @@
 """A tariff in the site file: flat prices, others for periods of the local year, and a market price on top."""
 
-import re
 from collections.abc import Mapping
 from datetime import datetime
 from functools import lru_cache
 from typing import Annotated, Any, Literal, Self, get_args
-from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -15,6 +13,7 @@ from edge.arrays import Floats
 from edge.devices.links import MqttLink, Text
 from edge.fields import Duration, FieldError, Fraction, Price, Spec, TimeOfDay, beside_its_file
 from edge.series.keys import ReadingKeys
+from edge.site.url import Url
 
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 Month = Literal["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
@@ -26,20 +25,6 @@ MAX_PERIODS = 700  # a price for each quarter hour of a week
 
 def _month_name(value: Any) -> Any:
     return _MONTHS[value - 1] if type(value) is int and 1 <= value <= 12 else value
-
-
-def _web_address(url: str) -> str:
-    parts = urlsplit(url)
-    if parts.username is not None:
-        raise ValueError("holds a login. Remove it, and name a token with token_env")
-    if (
-        parts.scheme not in ("http", "https")
-        or not parts.hostname
-        or parts.port == 0
-        or re.search(r"[^!-~]", url)
-    ):
-        raise ValueError("is not a web address. Write https://HOST/PATH, with %20 for a space")
-    return url
 
 
 Factor = Annotated[float, Field(ge=0, le=100, strict=True)]
@@ -82,7 +67,7 @@ class Feed(ReadingKeys):
     """Where a live site gets its prices."""
 
     file: Annotated[Text, AfterValidator(beside_its_file)] | None = None
-    url: Annotated[Text, AfterValidator(_web_address)] | None = None
+    url: Url | None = None
     link: MqttLink | None = None
     token_env: Text | None = None
     every: Annotated[Duration, Field(ge=60, le=86400)] = 900.0
@@ -175,9 +160,8 @@ def _weeks_of_prices(flat: tuple[float, float], periods: tuple[Period, ...]) -> 
         length = (period.end - period.start) % _DAY_MINUTES or _DAY_MINUTES
         months = [[_MONTHS.index(month)] for month in period.months]
         for day in period.days:
-            minutes = (_WEEKDAYS.index(day) * _DAY_MINUTES + period.start + np.arange(length)) % weeks.shape[
-                2
-            ]
+            first = _WEEKDAYS.index(day) * _DAY_MINUTES + period.start
+            minutes = (first + np.arange(length)) % weeks.shape[2]
             for row, price in enumerate((period.import_price, period.export_price)):
                 if price is not None:
                     weeks[row, months, minutes] = price

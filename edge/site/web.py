@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from edge.devices.links import Host, Text
+from edge.devices.links_base import check_key_pair
 from edge.fields import FieldError, Name, Port, Spec
 
 Right = Literal["read", "write", "admin"]  # each includes those before it
@@ -56,7 +57,5 @@ class Web(Spec):
 
     @model_validator(mode="after")
     def _tls_is_whole(self) -> Self:
-        if bool(self.certificate) != bool(self.private_key):
-            key = "certificate" if self.certificate else "private_key"
-            raise FieldError("certificate and private_key go together. Give both", key)
+        check_key_pair(self.certificate, self.private_key)
         return self

@@ -6,7 +6,8 @@ from edge.errors import EdgewattError
 from edge.interfaces.centre import ControlCentre
 from edge.interfaces.posting import http_client, post
 from edge.interfaces.retrying import Works, keep_trying
-from edge.site.integrations import Webhook, check_url
+from edge.site.integrations import Webhook
+from edge.site.url import check_url
 
 
 async def serve(centre: ControlCentre, settings: Webhook) -> None:
