@@ -21,8 +21,9 @@ from edge.policies.directed import Directed
 from edge.policies.local import Local
 from edge.policies.needs import Need, Room
 from edge.series.series import Series
+from edge.site.advice import MAX_USUAL_RATIO, looks_dear
 from edge.site.local_time import daily_windows
-from edge.site.prices import true_prices
+from edge.site.prices import price_columns, true_prices
 from edge.site.schema import POLICIES, POLICY_PLUGINS, Site
 from edge.solvers.agents import AgentStructure, needed_structures
 from edge.solvers.cache import ensure_solver
@@ -126,3 +127,22 @@ def situation_from_series(
         peak=PeakKeeper(site, step_s).peak(start) if site.grid.demand_charge_per_kw else None,
         load_kvar=column("load_kvar") if "load_kvar" in series.columns else None,
     )
+
+
+def series_warnings(site: Site, situation: Situation) -> list[str]:
+    """Where a series does not fit its site, as happens with a wrong unit."""
+    warnings = []
+    load_kw, prices = situation.load_kw, situation.import_price
+    for column, source in (("pv_kw", "PV"), ("wind_kw", "wind")):
+        rated_kw = {name: pv.rated_kw for name, pv in site.pvs.items() if pv.column == column}
+        most_kw = sum((situation.pv_kw[name] for name in rated_kw), 0 * load_kw).max()
+        if most_kw > 1.5 * (total_kw := sum(rated_kw.values())):
+            warnings.append(
+                f"{column} reaches {most_kw:g}, but the {source} is rated {total_kw:g} kW. Is it in W?"
+            )
+    supply_kw = site.grid.range_kw[1] + 2 * site.scale_kw
+    if load_kw.max() > min(10 * supply_kw, MAX_USUAL_RATIO * site.scale_kw):
+        warnings.append(f"load_kw reaches {load_kw.max():g}, far beyond the site's size. Is it in W?")
+    if price_columns(site) and looks_dear(site, typical := float(np.median(np.abs(prices)))):
+        warnings.append(f"a typical price is {typical:g} {site.currency} a kWh. Is it in cents, or per MWh?")
+    return warnings

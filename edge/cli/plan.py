@@ -36,9 +36,8 @@ def _configure(parser: argparse.ArgumentParser) -> None:
 
 def _run(arguments: argparse.Namespace) -> int:
     from edge.control.planner import InlinePlanner
-    from edge.planning import load_policy, situation_from_series
+    from edge.planning import load_policy, series_warnings, situation_from_series
     from edge.series.reader import files_read
-    from edge.site.advice import series_warnings
     from edge.site.loader import load_site
 
     if arguments.soc_final is not None and not 0 <= arguments.soc_final <= 1:

@@ -4,14 +4,10 @@ import math
 from collections.abc import Iterator
 from itertools import combinations
 
-import numpy as np
-
 from edge.devices import DeferrableLoad, Device, ThermostaticLoad
 from edge.devices.base import PHASES
 from edge.devices.links import BaseLink
 from edge.fields import format_duration
-from edge.policies.plan import Situation
-from edge.site.prices import price_columns
 from edge.site.schema import Site
 from edge.site.timer_advice import timer_warnings
 
@@ -38,25 +34,6 @@ def site_warnings(site: Site) -> list[str]:
         _timing,
     )
     return [f"{warning}." for check in checks for warning in check(site)]
-
-
-def series_warnings(site: Site, situation: Situation) -> list[str]:
-    """Where a series does not fit its site, as happens with a wrong unit."""
-    warnings = []
-    load_kw, prices = situation.load_kw, situation.import_price
-    for column, source in (("pv_kw", "PV"), ("wind_kw", "wind")):
-        rated_kw = {name: pv.rated_kw for name, pv in site.pvs.items() if pv.column == column}
-        most_kw = sum((situation.pv_kw[name] for name in rated_kw), 0 * load_kw).max()
-        if most_kw > 1.5 * (total_kw := sum(rated_kw.values())):
-            warnings.append(
-                f"{column} reaches {most_kw:g}, but the {source} is rated {total_kw:g} kW. Is it in W?"
-            )
-    supply_kw = site.grid.range_kw[1] + 2 * site.scale_kw
-    if load_kw.max() > min(10 * supply_kw, MAX_USUAL_RATIO * site.scale_kw):
-        warnings.append(f"load_kw reaches {load_kw.max():g}, far beyond the site's size. Is it in W?")
-    if price_columns(site) and _looks_dear(site, typical := float(np.median(np.abs(prices)))):
-        warnings.append(f"a typical price is {typical:g} {site.currency} a kWh. Is it in cents, or per MWh?")
-    return warnings
 
 
 def _safe_state(site: Site) -> Iterator[str]:
@@ -249,14 +226,14 @@ def _prices(site: Site) -> Iterator[str]:
         if (feed := tariff.feed) and feed.token_env and (feed.url or "").lower().startswith("http:"):
             yield "tariff.feed.url: the token would travel unencrypted. Use https"
     for key, price in prices.items():
-        if _looks_dear(site, price):
+        if looks_dear(site, price):
             yield (
                 f"{key}: {price:g} {site.currency} is a lot for one kWh. If it is in cents, write "
                 f"{price / 100:g}; if per MWh, {price / 1000:g}"
             )
 
 
-def _looks_dear(site: Site, price: float) -> bool:
+def looks_dear(site: Site, price: float) -> bool:
     return site.currency.upper() in STRONG_CURRENCIES and abs(price) > MAX_USUAL_PRICE
 
 

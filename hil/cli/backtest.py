@@ -50,8 +50,8 @@ def _configure(parser: argparse.ArgumentParser) -> None:
 
 
 def _run(arguments: argparse.Namespace) -> int:
+    from edge.planning import series_warnings
     from edge.series.reader import files_read
-    from edge.site.advice import series_warnings
     from hil.baselines import perfect_foresight_bill, simple_bill
     from hil.period import Period, after_local_days
     from hil.sweep import course_of, parse_sizes, sweep
