@@ -33,6 +33,15 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
     return data
 
 
+def file_version(path: Path) -> tuple[int, ...]:
+    """It changes when the file does. It is empty for one that cannot be read: reading it says why."""
+    try:
+        status = path.stat()
+    except OSError:
+        return ()
+    return status.st_ino, status.st_mtime_ns, status.st_size
+
+
 def marked_encoding(data: bytes) -> str | None:
     """By its byte-order mark, or by the NULs that UTF-16 puts beside Latin letters and digits."""
     if encoding := next((name for mark, name in _MARKS if data.startswith(mark)), None):

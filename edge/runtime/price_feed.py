@@ -5,41 +5,30 @@ import contextlib
 import hashlib
 import logging
 import math
-import os
 import re
-import threading
 import time
-from collections.abc import AsyncGenerator, Callable
-from concurrent.futures import Future
+from collections.abc import Callable
 from dataclasses import replace
-from datetime import datetime, timedelta, tzinfo
 from pathlib import Path
-from typing import Any, TypeVar
-from urllib.parse import urlsplit
+from typing import Any
 
 import numpy as np
 
-from edge.adapters.support import cause_of
 from edge.control.prices import HISTORY_DAYS
-from edge.errors import DeviceError, InputError, describe
+from edge.errors import InputError, describe
 from edge.runtime.journal import Journal
+from edge.runtime.price_sources import in_thread, payloads
 from edge.series.series import Series, iso
 from edge.site.prices import price_columns
 from edge.site.schema import DAY_S, Site
 from edge.site.tariff import Feed
-from edge.textfile import read_bytes
 
-MAX_BYTES = 8 * 1024 * 1024
 AHEAD_DAYS = 14
-LOOK_S = 5.0  # between looks at the site and at a file, and between two messages
+LOOK_S = 5.0  # between looks at the site, and tries of a file or a broker
 RETRY_S = 60.0
-TIMEOUT_S = 20.0
 
 _TOPIC = "the price feed"
 _KEY = "prices"
-_DATE = re.compile(r"\{date(?::([^{}]*))?\}")
-
-Result = TypeVar("Result")
 
 
 async def feed_prices(
@@ -80,8 +69,8 @@ class _Follower:
         failures = 0
         while True:
             try:
-                async with contextlib.aclosing(self._payloads()) as payloads:
-                    async for name, data in payloads:
+                async with contextlib.aclosing(payloads(self._feed, self._site.zone)) as stream:
+                    async for name, data in stream:
                         failures = 0 if await self._accept(name, data) else failures
             except Exception as error:  # whatever a feed does, control goes on
                 self._fail(error)
@@ -89,14 +78,9 @@ class _Follower:
             wait_s = min(RETRY_S * 2 ** min(failures - 1, 10), self._feed.every)
             await asyncio.sleep(wait_s if self._feed.url else LOOK_S)
 
-    def _payloads(self) -> AsyncGenerator[tuple[str, bytes], None]:
-        if self._feed.url:
-            return _from_web(self._feed, self._feed.url, self._site.zone)
-        return _from_file(Path(self._feed.file)) if self._feed.file else _from_broker(self._feed)
-
     async def _accept(self, name: str, data: bytes) -> bool:
         try:
-            fresh = await _in_thread(lambda: _read(self._site, self._feed, name, data))
+            fresh = await in_thread(lambda: _read(self._site, self._feed, name, data))
             merged = _merged(self._prices, fresh, time.time())
         except Exception as error:
             self._fail(error)
@@ -172,106 +156,3 @@ def _merged(old: Series | None, new: Series, now: float) -> Series:
         layers = [each.sample(name, start, step_s, steps) for each in parts]
         columns[name] = np.where(np.isnan(layers[-1]), layers[0], layers[-1])
     return Series(start, step_s, columns, _TOPIC)
-
-
-async def _in_thread(work: Callable[[], Result]) -> Result:
-    """A daemon thread, so that a server that hangs cannot hold up the end of the process."""
-    future: Future[Result] = Future()
-
-    def run() -> None:
-        if future.set_running_or_notify_cancel():
-            try:
-                future.set_result(work())
-            except Exception as error:
-                future.set_exception(error)
-
-    threading.Thread(target=run, daemon=True).start()
-    return await asyncio.wrap_future(future)
-
-
-async def _from_file(path: Path) -> AsyncGenerator[tuple[str, bytes], None]:
-    seen = None
-
-    def version() -> tuple[int, ...]:
-        with contextlib.suppress(OSError):  # reading it says why
-            status = path.stat()
-            return status.st_ino, status.st_mtime_ns, status.st_size
-        return ()
-
-    while True:
-        if (current := await _in_thread(version)) != seen:
-            seen = current
-            yield str(path), await _in_thread(lambda: read_bytes(path, MAX_BYTES))
-        await asyncio.sleep(LOOK_S)
-
-
-async def _from_broker(feed: Feed) -> AsyncGenerator[tuple[str, bytes], None]:
-    from edge.adapters.mqtt.session import Session
-
-    assert feed.link
-    newest: list[bytes] = []
-
-    def on_message(message: Any) -> None:
-        if message.payload:
-            newest[:] = [*newest[-3:], message.payload]
-
-    session = Session(feed.link, on_message)
-    try:
-        await session.open([feed.link.topic])
-        while True:
-            if await session.until(lambda: newest, feed.every):
-                while newest:
-                    yield feed.link.topic, newest.pop(0)
-                await asyncio.sleep(LOOK_S)
-    finally:
-        session.close()
-
-
-async def _from_web(feed: Feed, url: str, zone: tzinfo) -> AsyncGenerator[tuple[str, bytes], None]:
-    """An address with `{date}` is asked for today, and for tomorrow, which it may not have yet."""
-    host = urlsplit(url).netloc  # the rest may hold a key
-
-    async def fetched(day: datetime) -> bytes:
-        address = _DATE.sub(lambda match: day.strftime(match[1] or "%Y-%m-%d"), url)
-        try:
-            return await asyncio.wait_for(_in_thread(lambda: _download(address, feed.token_env)), TIMEOUT_S)
-        except Exception as error:
-            cause = cause_of(
-                reason if isinstance(reason := getattr(error, "reason", None), OSError) else error
-            )
-            raise DeviceError(f"{host}: {cause}. Check the network, and the feed's url and token.") from None
-
-    while True:
-        today = datetime.now(zone)
-        yield host, await fetched(today)
-        if _DATE.search(url):
-            with contextlib.suppress(DeviceError):
-                if re.search(rb"\d{4}", data := await fetched(today + timedelta(days=1))):
-                    yield host, data
-        await asyncio.sleep(feed.every)
-
-
-def _download(url: str, token_env: str | None) -> bytes:
-    from urllib.error import HTTPError
-    from urllib.request import Request, urlopen
-
-    request = Request(url, headers={"Accept": "application/json, text/csv", "User-Agent": "edgewatt"})
-    if token_env:
-        if not re.fullmatch(r"[!-~]+", token := os.environ.get(token_env, "").strip()):
-            raise ValueError(f"the variable {token_env} holds no token")
-        request.add_unredirected_header("Authorization", f"Bearer {token}")
-    data, deadline = bytearray(), time.monotonic() + TIMEOUT_S
-    try:
-        with urlopen(request, timeout=TIMEOUT_S) as response:
-            while piece := response.read1(1 << 16):
-                data += piece
-                if len(data) > MAX_BYTES:
-                    raise ValueError(f"its answer passes the limit of {MAX_BYTES >> 20} MB")
-                if time.monotonic() > deadline:
-                    raise TimeoutError
-            if response.length:
-                raise ValueError("its answer was cut short")
-    except HTTPError as error:
-        error.close()
-        raise ValueError(f"it answered with status {error.code}") from None
-    return bytes(data)

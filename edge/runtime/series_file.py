@@ -5,12 +5,13 @@ from datetime import tzinfo
 from pathlib import Path
 
 from edge.series.series import Series
+from edge.textfile import file_version
 
 
 class SeriesFile:
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._version: tuple[int, int, int] | None = None
+        self._version: tuple[int, ...] | None = None
 
     async def read_if_changed(self, zone: tzinfo) -> Series | None:
         """Raises `InputError` once for each version that cannot be read."""
@@ -19,12 +20,7 @@ class SeriesFile:
     def _read_if_changed(self, zone: tzinfo) -> Series | None:
         from edge.series.reader import read_series  # only a site that needs it pays its memory
 
-        try:
-            status = self.path.stat()
-            version = (status.st_ino, status.st_mtime_ns, status.st_size)
-        except OSError:
-            version = (0, 0, 0)  # the reader says why
-        if version == self._version:
+        if (version := file_version(self.path)) == self._version:
             return None
         self._version = version
         return read_series(self.path, zone)

@@ -14,7 +14,7 @@ from paho.mqtt.publish import single
 from pytest import approx
 
 from edge.control.prices import horizon_prices
-from edge.runtime import price_feed
+from edge.runtime import price_feed, price_sources
 from edge.runtime.clock import SystemClock
 from edge.runtime.journal import Journal
 from edge.series.series import iso
@@ -59,6 +59,7 @@ class Running:
 def running(caplog, monkeypatch):
     for name in ("LOOK_S", "RETRY_S"):
         monkeypatch.setattr(price_feed, name, 0.01)
+    monkeypatch.setattr(price_sources, "LOOK_S", 0.01)
     caplog.set_level("INFO", "edgewatt")
 
     @contextlib.asynccontextmanager
@@ -133,7 +134,7 @@ async def test_an_address_is_asked_for_today_and_tomorrow_with_its_token(running
 
 
 async def test_an_answer_that_is_too_large_or_no_json_is_refused(running, server, monkeypatch):
-    monkeypatch.setattr(price_feed, "MAX_BYTES", 1 << 20)
+    monkeypatch.setattr(price_sources, "MAX_BYTES", 1 << 20)
     server.pages = {"/large": " " * ((1 << 20) + 1), "/login": "<html>Log in</html>"}
     async with running(url=f"{server.url}/large") as feed:
         await feed.until(None, "passes the limit of 1 MB")
