@@ -148,9 +148,6 @@ class Outlook:
         buy, sell = self._prices
         return replace(plan, situation=replace(plan.situation, import_price=buy, export_price=sell))
 
-    def usual_pv_kw(self, name: str, time: float) -> float:
-        return self._pvs[name].usual_kw(time)
-
     def state(self) -> dict[str, Any]:
         return {
             "version": STATE_VERSION,

@@ -1,6 +1,6 @@
 """Forecasts from a site's own history. Each works from the first step, with none."""
 
 from edge.forecast.interface import Forecaster, Subject
-from edge.forecast.learner import Learner, LoadForecaster
+from edge.forecast.learner import Learner
 
-__all__ = ["Forecaster", "Learner", "LoadForecaster", "Subject"]
+__all__ = ["Forecaster", "Learner", "Subject"]

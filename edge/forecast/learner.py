@@ -1,6 +1,5 @@
 """One power's history, and the forecaster that reads it."""
 
-from datetime import tzinfo
 from typing import Any
 
 import numpy as np
@@ -8,7 +7,6 @@ import numpy as np
 from edge.arrays import Floats
 from edge.errors import describe
 from edge.forecast.adaptive import Adaptive
-from edge.forecast.guess import without_gaps
 from edge.forecast.history import History
 from edge.forecast.interface import Forecaster, ForecasterFactory, Subject
 from edge.forecast.scenarios import Scenarios
@@ -75,20 +73,9 @@ class Learner:
         past = Series(step_start - (len(kw) - 1) * step_s, step_s, {"kw": kw})
         return past.sample("kw", end - 3600 * hours, 3600, hours)
 
-    def usual_kw(self, time: float) -> float:
-        """The mean of the last week at that time of day."""
-        past_kw = self._history.followed_by(time - self.subject.step_s, np.array([np.nan]))
-        past_kw[-1] = np.nan_to_num(past_kw[-2])
-        return float(without_gaps(self.subject, past_kw, time - self.subject.step_s)[-7:, 0].mean())
-
     def state(self) -> dict[str, Any]:
         return self._history.state()
 
     def restore(self, state: dict[str, Any]) -> None:
         self._history.restore(state)
         self.use(self._factory)
-
-
-class LoadForecaster(Learner):
-    def __init__(self, step_s: float, zone: tzinfo) -> None:
-        super().__init__(Subject("load", step_s, zone))

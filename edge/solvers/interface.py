@@ -17,9 +17,7 @@ class Solution:
     objective: float
     iterations: int
     seconds: float  # from parameters in to checked solution out
-    point: Floats | None = (
-        None  # the whole primal and dual answer of a generated solver, to start another from
-    )
+    point: Floats | None = None  # a generated solver's whole answer, to start another solve from
 
 
 class Solver(Protocol):

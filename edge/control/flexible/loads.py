@@ -10,7 +10,7 @@ from edge.control.flexible.wish import Wish
 from edge.control.pace import Pace
 from edge.control.view import FlexibleView, View
 from edge.devices import CurtailableLoad, DeferrableLoad, ThermostaticLoad
-from edge.forecast import LoadForecaster
+from edge.forecast import Learner, Subject
 from edge.policies import Situation
 from edge.policies.needs import Need, Room
 from edge.series.series import Series
@@ -25,7 +25,8 @@ class Loads:
         self._site = site
         self._pace = pace
         curtailable = {name: load for name, load in site.loads.items() if isinstance(load, CurtailableLoad)}
-        self._forecasters = {name: LoadForecaster(site.horizon.step, site.zone) for name in curtailable}
+        subject = Subject("load", site.horizon.step, site.zone)
+        self._forecasters = {name: Learner(subject) for name in curtailable}
         self._demand_kw = {name: load.rated_kw for name, load in curtailable.items()}
         self._step_start = 0.0
         self._sums: dict[str, list[float]] = {}

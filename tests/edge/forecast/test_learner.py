@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from edge.forecast import Learner, LoadForecaster, Subject
+from edge.forecast import Learner, Subject
 from edge.forecast.built_in import BUILT_IN
 from edge.series.series import parse_time
 from edge.site.forecasting import METHODS
@@ -103,7 +103,7 @@ def test_what_was_learnt_outlives_a_change_of_forecaster_and_step(method, step_s
 )
 def test_a_damaged_history_is_refused(damage):
     with pytest.raises(ValueError, match=r"damaged|convert"):
-        LoadForecaster(HOUR, ZONE).restore(taught("adaptive", DAY_KW).state() | damage)
+        Learner(Subject("load", HOUR, ZONE)).restore(taught("adaptive", DAY_KW).state() | damage)
 
 
 @pytest.mark.parametrize(
@@ -124,8 +124,3 @@ def test_the_default_stands_in_for_a_forecaster_that_fails(answer, cause):
     learner.use(lambda subject: Broken())
     assert learner.predict(MONDAY + 7 * DAY, 24, DAY_KW[0]) == pytest.approx(DAY_KW, abs=0.01)
     assert cause in learner.problem
-
-
-def test_the_usual_power_is_the_last_week_s():
-    learner = taught("adaptive", np.outer([9] * 3 + [1] * 7, DAY_KW))
-    assert learner.usual_kw(MONDAY + 10 * DAY + 12 * HOUR) == pytest.approx(DAY_KW[12])
