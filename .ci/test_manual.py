@@ -8,6 +8,7 @@ import socket
 import subprocess
 import sys
 import time
+import zipfile
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -26,13 +27,14 @@ WITH_PEERS = {
     r"--scheduler": "tests/coordinator",
 }
 # What a command that runs until it is stopped prints once it works.
-SERVERS = {r"^run ": "mode mpc", r"--serve": "http://", r"--emulators-only": "linked.yaml"}
+SERVERS = {r"^run ": "mode mpc", r"--serve": "http://"}
 # No address of the docs' is called, measured data is not at hand, and long runs are cut short.
 REWRITES = {
     " --scan /dev/ttyUSB0": "",
     "192.168.1.5": "127.0.0.1",
     " --data DIR": "",
     " --full": "",
+    "--device car": "--device battery",
     "--rounds 60": "--rounds 3",
     "--days 300": "--days 10",
     "--devices 1000": "--devices 50",
@@ -89,10 +91,10 @@ def site(exports, edgewatt_bench, tmp_path, monkeypatch):
     for path in (*exports.iterdir(), ROOT / "configs"):
         Path(path.name).symlink_to(path)
     Path("wheels").mkdir()
-    Path("scenario.yaml").write_text("site: site.yaml\nduration: 10min\n")
+    zipfile.ZipFile("wheels/plugin-1-py3-none-any.whl", "w").close()
+    Path("scenario.yaml").write_text("site: site.yaml\nduration: 3s\n")
     document = yaml.safe_load((ROOT / "configs/sites/workshop.yaml").read_text())
     document["tariff"] = {"import_price": 0.3, "export_price": 0.08}
-    document["tokens"] = {}
     Path("site.yaml").write_text(yaml.safe_dump(document))
     links = {name: {"protocol": "sunspec"} for name in document["devices"]}
     bench = edgewatt_bench(tmp_path / "site.yaml", devices=links)
