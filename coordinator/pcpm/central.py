@@ -1,5 +1,6 @@
 """The central controller: it sends prices, gathers schedules, and has the AC power flow judge the result."""
 
+import math
 import secrets
 import time
 from collections.abc import Callable, Mapping
@@ -45,6 +46,7 @@ def negotiate(
     start: Point | None = None,
     accelerated: bool = True,
     must_end: Callable[[], bool] = lambda: False,
+    progress: Callable[[float], None] = lambda _: None,
 ) -> Agreement:
     """A device that misses a round takes its `silent_kva` from then on."""
     microgrid, window = network.microgrid, conditions.window
@@ -74,6 +76,7 @@ def negotiate(
                 taken_kva[present.pop(name)] = silent_kva(name)
                 rounds.restart()
         rounds.take(taken_kva.copy())
+        progress(math.log(min(max(rounds.residual, settings.tolerance), 1), settings.tolerance))
         is_over = rounds.count >= settings.max_rounds or not present or must_end()
         is_near = rounds.residual <= max(tolerance, NEAR)
         if is_near and not is_over and rounds.count >= settled_at and network.tighten(rounds.answered.price):

@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 
 from edge.cli.command import Command, add_json, add_start, start_time
-from edge.cli.output import check_output, note, print_json, write_output
+from edge.cli.output import check_output, note, print_json, progress_bar, write_output
 from edge.errors import InputError
 
 
@@ -70,7 +70,8 @@ def _in_one_process(arguments: argparse.Namespace) -> int:
     check_output("--report", arguments.report, [arguments.microgrid])
     for assumed in microgrid.network.notes:
         note(f"assumed: {assumed}")
-    outcome, agreement = distributed(microgrid, window)
+    with progress_bar("rounds") as progress:
+        outcome, agreement = distributed(microgrid, window, progress=progress)
     central = centralised(microgrid, window) if arguments.compare else None
     if arguments.report:
         write_output("--report", arguments.report, output.page(outcome, agreement, central))

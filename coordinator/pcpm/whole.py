@@ -1,7 +1,7 @@
 """A whole microgrid in one process: by PCPM through a transport, and as one central problem."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import cvxpy as cp
@@ -51,7 +51,11 @@ class Outcome:
 
 
 def distributed(
-    microgrid: Microgrid, window: Window, *, accelerated: bool = True
+    microgrid: Microgrid,
+    window: Window,
+    *,
+    accelerated: bool = True,
+    progress: Callable[[float], None] = lambda _: None,
 ) -> tuple[Outcome, Agreement]:
     """Every message is encoded and checked as on a wire. Remote devices are silent."""
     problems, conditions, hub = _problems(microgrid, window), microgrid.conditions(window), Hub()
@@ -75,7 +79,9 @@ def distributed(
     def silent_kva(name: str) -> Complexes:
         return unscheduled_kva(microgrid.file.devices[name], window, microgrid.file.zone)
 
-    agreement = negotiate(NetworkProblem(microgrid), conditions, ask, silent_kva, accelerated=accelerated)
+    agreement = negotiate(
+        NetworkProblem(microgrid), conditions, ask, silent_kva, accelerated=accelerated, progress=progress
+    )
     return _outcome(microgrid, conditions, problems, answers), agreement
 
 

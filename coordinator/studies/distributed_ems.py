@@ -25,15 +25,15 @@ PAPER = {"with the grid": (5484, 6.21), "as an island": (6491, 8.91)}  # cost, a
 TABLE_3_1 = {"diesel": 2053.14, "battery": 3.20, "load": 259.37, "purchase": 3167.49, "loss": 0.43}
 RAMPS = (0.05, 0.1, 0.2, 0.3, 0.6, 1.0)
 NEAR, FAR = ("load632", "load633", "load646"), ("load671", "load675", "load611", "load652")
-LENGTHENED = 2
+LENGTHENED = 5
 NOTES = (
     "The paper's microgrid is only in a figure. Its devices and costs stand here on the IEEE 13-node feeder, "
     "balanced, with made-up sizes and daily loads, so costs and energies are of another site.",
     "The central solution is Clarabel's, of the same models as one problem. Voltages, purchases and losses "
     "are the AC power flow's.",
     "Plain rounds are the paper's, with its step size scaled to each device.",
-    f"For the location effect the paper makes its lines 5 times as long. This feeder is weaker, and they are "
-    f"{LENGTHENED} times as long. The ramps are compared by the central solution.",
+    f"For the location effect the lines are {LENGTHENED} times as long, as in the paper. The ramps are compared "
+    "by the central solution.",
 )
 MEASURED = (
     f"Prices are CAISO's day-ahead ones of {DAY:%d %B %Y}, and the sun is San Diego's on that day of 2017."

@@ -96,7 +96,8 @@ def test_hours_and_events_follow_the_local_clock_through_its_change(yard):
 
 
 def test_the_model_agrees_with_the_power_flow_behind_a_transformer_and_with_shunts(yard, tmp_path):
-    buses = "1 3 .02 .01 .01 .02 1 1 0 11 1 1.1 .9; 2 1 .1 .05 0 .03 1 1 0 11 1 1.1 .9; 3 1 .2 .1 0 0 1 1 0 11 1 1.1 .9"
+    rows = ("1 3 .02 .01 .01 .02", "2 1 .1 .05 0 .03", "3 1 .2 .1 0 0")
+    buses = "; ".join(f"{row} 1 1 0 11 1 1.1 .9" for row in rows)
     branches = "1 2 .01 .05 .02 0 0 0 .98 0 1 -360 360; 3 2 .03 .02 .01 0 0 0 0 0 1 -360 360"
     tables = f"mpc.bus = [{buses}];\nmpc.gen = [1 0 0 9 -9 1.01 1 1 9 0];\nmpc.branch = [{branches}];\n"
     (tmp_path / "case.m").write_text(f"mpc.version = '2';\nmpc.baseMVA = 1;\n{tables}")
