@@ -9,7 +9,7 @@ from edge.adapters.modbus.unit import ModbusUnit
 from edge.devices.links import ModbusAddress
 from edge.errors import DeviceError, SolverError
 from edge.firmware import registers
-from edge.firmware.registers import Planning, Status, floats_of, words_of
+from edge.firmware.registers import CAUSES, LIMITS, MODES, Planning, Status, floats_of, words_of
 from edge.firmware.settings import site_id
 from edge.policies import Plan, Situation
 from edge.site.schema import Site
@@ -41,6 +41,8 @@ class FirmwareLink:
             problem = f"its register map has version {status.version}, not {registers.VERSION}. {rebuild}"
         elif status.site_id != self._site_id:
             problem = f"its firmware was built for other settings than those of {self._site.name}. {rebuild}"
+        elif status.mode >= len(MODES) or status.cause >= len(CAUSES) or status.limit >= len(LIMITS):
+            problem = f"it reports a mode, cause or limit that is not in the register map. {rebuild}"
         else:
             return status
         raise DeviceError(f"{self._unit.place}: {problem}.")

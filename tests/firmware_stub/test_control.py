@@ -11,7 +11,7 @@ from benchmarks.firmware_trials import play, setup_of
 from codegen.firmware.folder import make
 from edge.errors import DeviceError, SolverError
 from edge.firmware.link import FirmwareLink
-from edge.firmware.registers import CAUSES, LIMITS, MODES
+from edge.firmware.registers import CAUSES, LIMITS, MODES, Status
 from edge.planning import load_policy, situation_from_series
 from edge.policies import BatteryState
 from edge.site.loader import load_site
@@ -195,3 +195,11 @@ def test_it_finds_hidden_sun_and_caps_pv_for_a_deaf_battery(built):
     play(setup, program, lambda bench: seen.append((bench.plant.devices["battery"].kw, bench.plant.grid_kw)))
     assert seen[19] == pytest.approx((3, 0), abs=0.05)
     assert min(grid_kw for _, grid_kw in seen[23:]) > -0.05
+
+
+@pytest.mark.parametrize("field", ["mode", "cause", "limit"])
+async def test_a_status_that_is_not_in_the_map_is_a_device_error(link, monkeypatch, field):
+    strange = (await link.status())._replace(**{field: 99})
+    monkeypatch.setattr(Status, "of", lambda _: strange)
+    with pytest.raises(DeviceError, match="not in the register map"):
+        await link.status()
