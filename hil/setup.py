@@ -59,7 +59,7 @@ class Setup:
         document.refuse(
             ((key,), f"there is no file {str(file)!r}. Give its path from the scenario's folder")
             for key, file in scenario.files(path.parent).items()
-            if not os.path.isfile(file)  # Path.is_file raises where it may not look
+            if not os.path.isfile(file)  # noqa: PTH113 (Path.is_file raises where it may not look)
         )
         try:
             setup = cls.of(scenario, path.parent)

@@ -148,7 +148,7 @@ def test_the_baselines_keep_a_coordinators_default_limits(site_file):
     coordinated = bills(load_site(site_file("workshop", coordinator=defaults)))
     limited = bills(load_site(site_file("workshop", grid={"import_limit_kw": 60, "export_limit_kw": 5})))
     assert coordinated == pytest.approx(limited)
-    assert coordinated != pytest.approx(bills(load_site(site_file("workshop"))), rel=0.02)
+    assert (np.array(coordinated) > np.array(bills(load_site(site_file("workshop")))) + 0.05).all()
 
 
 def test_self_consumption_keeps_a_panels_limit(site_file):
