@@ -18,6 +18,7 @@ from coordinator.online.roster import generator_range_kw
 from edge.cli.output import note
 from edge.errors import InputError
 
+ACCURACY = 1e-7  # it often stalls before its usual 1e-8
 MAX_SIZE = 100_000  # steps times lines and devices
 
 
@@ -97,9 +98,12 @@ def offline(period: Period) -> Outcome:
             constraints.append(cp.SOC(apparent, cp.vstack([p[at], q[row]]), axis=0))
     network = NetworkModel(microgrid, microgrid.placement @ p, node_q)
     problem = cp.Problem(cp.Minimize(sum(costs, network.cost)), constraints + network.constraints)
+    solver = ReferenceSolver(
+        Model(problem), reuse=False, tol_gap_abs=ACCURACY, tol_gap_rel=ACCURACY, tol_feas=ACCURACY
+    )
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Solution may be inaccurate")
-        solution = ReferenceSolver(Model(problem), reuse=False).solve(network.parameters(conditions, unit))
+        solution = solver.solve(network.parameters(conditions, unit))
     if problem.status != cp.OPTIMAL:
         note("the offline benchmark reached only Clarabel's reduced accuracy")
     values = solution.values
