@@ -21,10 +21,10 @@ from coordinator.microgrid.simulation import Outlook
 from coordinator.microgrid.site import STEPS, microgrid
 from coordinator.shards import DaskShards, Shard, built_solver
 from edge.cli.output import print_table
+from edge.exchange.policy import Admm
 from edge.exchange.protocol import Status, Verdict
 from edge.exchange.rounds import Signal
 from edge.exchange.solver import ExchangeSolver
-from edge.policies.admm import Admm
 from edge.policies.site_parameters import SiteParameters
 from hil.broker import find_mosquitto
 

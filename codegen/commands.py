@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from edge.cli.command import Command
+from edge.cli.gateway_codegen import add_site_and_policy
 from edge.cli.output import note
 from edge.errors import InputError
-from edge.solvers.prebuilt import add_site_and_policy
 
 if TYPE_CHECKING:
     from edge.site.schema import Site

@@ -23,8 +23,8 @@ def _configure(parser: argparse.ArgumentParser) -> None:
 def _run(arguments: argparse.Namespace) -> int:
     from coordinator.fleet import connection, seeded_sources
     from coordinator.shards import DaskShards, Shard, built_solver
+    from edge.exchange.policy import Admm
     from edge.exchange.solver import Others
-    from edge.policies.admm import Admm
 
     devices, workers = arguments.devices, arguments.workers
     if not 1 <= devices <= MAX_DEVICES:

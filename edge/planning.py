@@ -14,9 +14,9 @@ from edge.control.peak import PeakKeeper
 from edge.devices import CurtailableLoad, DeferrableLoad, ThermostaticLoad
 from edge.errors import InputError, SolverError, describe
 from edge.exchange.participant import ProximalSolver
+from edge.exchange.policy import Admm
 from edge.exchange.solver import Others
 from edge.policies import BatteryState, Mpc, Policy, PriceTiers, SelfConsumption, Situation
-from edge.policies.admm import Admm
 from edge.policies.directed import Directed
 from edge.policies.local import Local
 from edge.policies.needs import Need, Room

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import edge
 
-_CANNOT_BUILD = "edge.solvers.prebuilt:CODEGEN"
+_CANNOT_BUILD = "edge.cli.gateway_codegen:CODEGEN"
 
 
 def write_gateway_wheel(folder: Path, requirements: Sequence[str]) -> Path:

@@ -14,8 +14,8 @@ from coordinator.shards import built_solver
 from coordinator.study import Findings, Row
 from edge.cli.output import note
 from edge.errors import SolverError
+from edge.exchange.policy import Admm
 from edge.policies import Mpc
-from edge.policies.admm import Admm
 from edge.report.plots import plot
 from edge.solvers.generated import GeneratedSolver
 from edge.solvers.interface import Parameters, Solution

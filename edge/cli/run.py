@@ -26,7 +26,7 @@ def _run(arguments: argparse.Namespace) -> int:
 
     site = load_live_site(arguments.site)
     if site.is_agent:
-        from edge.exchange.agent_runtime import prepare_agent
+        from edge.runtime.agent import prepare_agent
 
         prepare_agent(site, arguments.site, dry_run=arguments.dry_run)
     # The journal of systemd adds the time itself.

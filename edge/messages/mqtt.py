@@ -1,8 +1,6 @@
 """The transport through an MQTT broker. A thread of its own keeps the session, and renews a lost one."""
 
 import asyncio
-import threading
-from contextlib import suppress
 
 from paho.mqtt.client import MQTTMessage
 
@@ -10,15 +8,16 @@ from edge.adapters.mqtt.session import Session
 from edge.devices.links import MqttLink
 from edge.errors import DeviceError
 from edge.messages.format import MAX_BYTES, Message, encode
+from edge.messages.looped import LoopedTransport
 from edge.messages.topics import address_of, topic_of
-from edge.messages.transport import Address, Subscriptions, Transport
+from edge.messages.transport import Address, Subscriptions
 
 _FIRST_RETRY_S = 0.1
 _LONGEST_RETRY_S = 5.0
 _PROBE_S = 10.0
 
 
-class MqttTransport(Transport):
+class MqttTransport(LoopedTransport):
     """Topics lie under the link's. The broker sends the `farewell` for a process that dies.
 
     It connects in the background: `wait_until_open` tells how the first try went.
@@ -27,16 +26,11 @@ class MqttTransport(Transport):
     def __init__(
         self, link: MqttLink, subscriptions: Subscriptions, farewell: tuple[Address, Message] | None = None
     ) -> None:
-        super().__init__(subscriptions)
         self._link = link
         self._will = (topic_of(link.topic, farewell[0]), encode(farewell[1])) if farewell else None
         self._session: Session | None = None
         self._fault: str | None = f"broker {link.host}:{link.port}: not connected yet."
-        self._tried = threading.Event()
-        self._loop = asyncio.new_event_loop()
-        self._task = self._loop.create_task(self._stay_connected())
-        self._thread = threading.Thread(target=self._run, name="messages", daemon=True)
-        self._thread.start()
+        super().__init__(subscriptions)
 
     @property
     def fault(self) -> str | None:
@@ -50,27 +44,13 @@ class MqttTransport(Transport):
 
     def send(self, address: Address, message: Message) -> None:
         topic, payload = topic_of(self._link.topic, address), encode(message)
-        try:
-            self._loop.call_soon_threadsafe(self._publish, topic, payload)
-        except RuntimeError:  # closed
-            self._count("unsent")
+        self._in_loop(lambda: self._publish(topic, payload))
 
     def close(self) -> None:
-        with suppress(RuntimeError):  # closed before
-            self._loop.call_soon_threadsafe(self._task.cancel)
-        self._thread.join()
+        super().close()
+        self._fault = f"broker {self._link.host}:{self._link.port}: the connection is closed."
 
-    def _run(self) -> None:
-        try:
-            with suppress(asyncio.CancelledError):
-                self._loop.run_until_complete(self._task)
-            self._loop.run_until_complete(self._loop.shutdown_default_executor())
-        finally:
-            self._fault = f"broker {self._link.host}:{self._link.port}: the connection is closed."
-            self._tried.set()
-            self._loop.close()
-
-    async def _stay_connected(self) -> None:
+    async def _serve(self) -> None:
         root = self._link.topic
         topics = [topic_of(root, pattern) for pattern in self._subscriptions] or [f"{root}/none"]
         wait_s = _FIRST_RETRY_S

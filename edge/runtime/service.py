@@ -238,8 +238,8 @@ class Service:
     def _runtime_class(self, site: Site) -> type[Runtime]:
         if not site.admm.broker or self._dry_run:
             return Runtime
-        from edge.exchange.agent_runtime import AgentRuntime
-        from edge.exchange.collector_runtime import CollectorRuntime
+        from edge.runtime.agent import AgentRuntime
+        from edge.runtime.collector import CollectorRuntime
 
         return AgentRuntime if site.is_agent else CollectorRuntime
 

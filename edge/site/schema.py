@@ -150,10 +150,11 @@ class Site(Versioned):
                 "the policy price_tiers has no tiers. Add `price_tiers: [{above: 0.3, share: 0.5}]`",
                 "price_tiers",
             )
+        curtailable = {name for name, load in self.loads.items() if load.kind == "curtailable_load"}
         for index, tier in enumerate(self.price_tiers):
-            if unknown := [name for name in tier.off if name not in self.loads]:
+            if unknown := [name for name in tier.off if name not in curtailable]:
                 raise FieldError(
-                    f"{unknown[0]!r} is not a load. Name loads only", "price_tiers", index, "off"
+                    f"{unknown[0]!r} is not a curtailable load. Name only those", "price_tiers", index, "off"
                 )
         return self
 

@@ -1,22 +1,16 @@
-"""`edgewatt codegen` on a gateway: it cannot build, so it proves the bundle's solver, or refuses it."""
+"""Finds the solver that a bundle brought."""
 
-import argparse
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from edge.cli.command import Command, add_site
 from edge.errors import SolverError
+from edge.solvers import cache
+from edge.solvers.generated import GeneratedSolver
+from edge.solvers.manifest import Manifest, UnusableSolver
+from edge.solvers.structure import SiteStructure
 
-if TYPE_CHECKING:
-    from edge.solvers.structure import SiteStructure
 
-
-def prebuilt_solver(structure: "SiteStructure") -> Path:
+def prebuilt_solver(structure: SiteStructure) -> Path:
     """The folder of a solver that loads. The error is one line, which names each folder that is refused."""
-    from edge.solvers import cache
-    from edge.solvers.generated import GeneratedSolver
-    from edge.solvers.manifest import Manifest, UnusableSolver
-
     root, needed, causes = cache.solver_root(), cache.structure_name(structure), []
     pattern = cache.folder_name(structure)
     for folder in sorted(path for path in root.glob("[!.]*") if path.is_dir()):
@@ -33,22 +27,3 @@ def prebuilt_solver(structure: "SiteStructure") -> Path:
         f"{'; '.join(causes) or f'{root} holds no solver for {needed}'}. "
         "A gateway cannot build one: run `edgewatt bundle` on a workstation, and install the result."
     )
-
-
-def add_site_and_policy(parser: argparse.ArgumentParser) -> None:
-    add_site(parser)
-    parser.add_argument("--policy", choices=["mpc", "admm"], help="whose solvers, in place of the site's")
-
-
-def _run(arguments: argparse.Namespace) -> int:
-    from edge.site.loader import load_site
-    from edge.solvers.agents import needed_structures
-
-    for structure in needed_structures(load_site(arguments.site), arguments.policy):
-        print(prebuilt_solver(structure))
-    return 0
-
-
-CODEGEN = Command(
-    "check that a site's solver is installed", "edgewatt codegen site.yaml", add_site_and_policy, _run
-)

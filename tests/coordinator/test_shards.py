@@ -6,7 +6,7 @@ from coordinator.cluster import dask_client
 from coordinator.fleet import connection, seeded_sources
 from coordinator.shards import DaskShards, Shard, built_solver
 from edge.errors import SolverError
-from edge.policies.admm import Admm
+from edge.exchange.policy import Admm
 
 DEVICES = 6
 

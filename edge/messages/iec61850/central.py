@@ -16,8 +16,8 @@ from edge.fields import shown
 from edge.messages import pcpm
 from edge.messages.format import Message
 from edge.messages.iec61850 import objects
-from edge.messages.iec61850.looped import LoopedTransport
 from edge.messages.iec61850.settings import Iec61850Schedules
+from edge.messages.looped import LoopedTransport
 from edge.messages.transport import Address
 
 _RETRY_S = (0.1, 0.2, 0.5, 1.0, 2.0)
@@ -34,12 +34,16 @@ class CentralTransport(LoopedTransport):
             for name, server in settings.servers.items()
         }
         super().__init__(pcpm.CENTRAL)
+        self._tried.wait()
 
     @property
     def fault(self) -> str | None:
         faults = [f"{name}: {fault}" for name, link in self._links.items() if (fault := link.fault)]
         more = f" {len(faults) - 1} more cannot be used either." * (len(faults) > 1)
         return faults[0] + more if faults else None
+
+    def send(self, address: Address, message: Message) -> None:
+        self._in_loop(lambda: self._send(address, message))
 
     async def _serve(self) -> None:
         async with asyncio.TaskGroup() as tasks:

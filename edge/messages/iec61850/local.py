@@ -17,8 +17,8 @@ from edge.errors import DeviceError
 from edge.messages import pcpm
 from edge.messages.format import Message, UnreadableError, decode
 from edge.messages.iec61850 import objects
-from edge.messages.iec61850.looped import LoopedTransport
 from edge.messages.iec61850.settings import Iec61850Schedules
+from edge.messages.looped import LoopedTransport
 from edge.messages.transport import Address
 
 _WRITABLE = {objects.ASK, *map(objects.schedule, objects.PRICES)}
@@ -34,9 +34,13 @@ class LocalTransport(LoopedTransport):
         self._answers = 0
         self._failure: str | None = None
         super().__init__(pcpm.local(name))
+        self._tried.wait()
         if self._failure:
             self.close()
             raise DeviceError(self._failure)
+
+    def send(self, address: Address, message: Message) -> None:
+        self._in_loop(lambda: self._send(address, message))
 
     async def _serve(self) -> None:
         place, server = self._settings.servers[self._name], IedServer(self._model, on_write=self._on_write)

@@ -14,10 +14,10 @@ from edge.exchange import collector, protocol
 from edge.exchange.ceilings import SETTLE_CYCLES, Ceilings, Flow
 from edge.exchange.collector import Collector
 from edge.exchange.member import member_structure
+from edge.exchange.policy import Admm
 from edge.exchange.responder import Responder
 from edge.messages import Hub
 from edge.messages.mqtt import MqttTransport
-from edge.policies.admm import Admm
 from edge.policies.directed import Directed
 from edge.site.admm import BrokerLink
 from hil.emulators.ports import reserve

@@ -13,11 +13,11 @@ from codegen.reference import ReferenceSolver
 from coordinator.shards import built_solver
 from edge.control.planner import InlinePlanner
 from edge.errors import InputError, SolverError
+from edge.exchange.policy import Admm
 from edge.exchange.rounds import Signal, Sums, agree
 from edge.exchange.solver import ExchangeSolver, renamed
 from edge.planning import load_policy
 from edge.policies import Mpc, SelfConsumption
-from edge.policies.admm import Admm
 from edge.policies.directed import Directed
 from edge.policies.needs import Need, Room
 from edge.policies.site_parameters import SiteParameters

@@ -7,9 +7,9 @@ import pytest
 
 from benchmarks.admm_processes import LIMIT_KW, PATIENCE_S, Rig
 from coordinator.shards import built_solver
+from edge.exchange.policy import Admm
 from edge.exchange.protocol import Call, Offer, Status, Verdict
 from edge.policies import BatteryState, Situation
-from edge.policies.admm import Admm
 from edge.site.schema import Site
 
 LOAD_KW = 9

@@ -3,28 +3,21 @@
 import asyncio
 import threading
 from abc import abstractmethod
+from collections.abc import Callable
 from contextlib import suppress
 
-from edge.messages.format import Message
-from edge.messages.transport import Address, Subscriptions, Transport
+from edge.messages.transport import Subscriptions, Transport
 
 
 class LoopedTransport(Transport):
     def __init__(self, subscriptions: Subscriptions) -> None:
-        """Starts `_serve`, and returns once that has set `_tried`. A subclass calls it last."""
+        """Starts `_serve`, which sets `_tried` after its first try. A subclass calls it last."""
         super().__init__(subscriptions)
         self._tried = threading.Event()
         self._loop = asyncio.new_event_loop()
         self._serving = self._loop.create_task(self._serve())
         self._thread = threading.Thread(target=self._run, name="messages", daemon=True)
         self._thread.start()
-        self._tried.wait()
-
-    def send(self, address: Address, message: Message) -> None:
-        try:
-            self._loop.call_soon_threadsafe(self._send, address, message)
-        except RuntimeError:  # closed
-            self._count("unsent")
 
     def close(self) -> None:
         with suppress(RuntimeError):
@@ -35,9 +28,11 @@ class LoopedTransport(Transport):
     async def _serve(self) -> None:
         """Until it is cancelled."""
 
-    @abstractmethod
-    def _send(self, address: Address, message: Message) -> None:
-        """In the loop."""
+    def _in_loop(self, send: Callable[[], None]) -> None:
+        try:
+            self._loop.call_soon_threadsafe(send)
+        except RuntimeError:  # closed
+            self._count("unsent")
 
     def _run(self) -> None:
         try:
