@@ -74,7 +74,7 @@ def optimum(site: Site, situation: Situation, time_limit_s: float = 60.0) -> Opt
     constraints.append(bought - sold == situation.load_kw + sum(power.values()))
 
     problem = cp.Problem(cp.Minimize(cost), constraints)
-    problem.solve(solver="HIGHS", mip_rel_gap=0, mip_abs_gap=1e-4, time_limit=time_limit_s, threads=1)
+    problem.solve(solver="HIGHS", mip_rel_gap=0, mip_abs_gap=1e-4, time_limit=time_limit_s)
     if problem.status == cp.INFEASIBLE:
         return None
     report = problem.solver_stats.extra_stats
