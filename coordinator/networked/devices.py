@@ -9,8 +9,7 @@ from coordinator.feeder.settings import PowerFactor
 from coordinator.networked.profiles import Profile
 from edge.devices import generator, specs
 from edge.devices.base import Powered
-from edge.devices.specs import Cost
-from edge.fields import Celsius, Duration, FieldError, Fraction, Kw, Kwh, Name, Rating, Spec, TimeOfDay
+from edge.fields import Celsius, Cost, Duration, FieldError, Fraction, Kw, Kwh, Name, Rating, Spec, TimeOfDay
 
 DAY_MINUTES = 24 * 60
 MAX_APPLIANCES = 20

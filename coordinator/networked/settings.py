@@ -13,8 +13,7 @@ from coordinator.networked.devices import DAY_MINUTES, Device
 from coordinator.networked.profiles import Profile
 from coordinator.online.settings import Online
 from edge.devices.links import MqttLink, Text
-from edge.devices.specs import Cost
-from edge.fields import Duration, FieldError, Kw, Name, Rating, Spec, TimeOfDay
+from edge.fields import Cost, Duration, FieldError, Kw, Name, Rating, Spec, TimeOfDay
 from edge.messages.iec61850.settings import Iec61850Schedules
 from edge.messages.pcpm import MAX_STEPS
 from edge.site.formats import Versioned, ZoneName
