@@ -6,7 +6,7 @@ worth of stored energy is set against the price of the grid, or against zero whe
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from edge.control.orders import LEASED
@@ -89,6 +89,10 @@ class Aim:
 
 def follow(view: View, aim: Aim, manual_kw: Mapping[str, float]) -> dict[str, Setpoint]:
     """Setpoints for trusted batteries and curtailable PV. The others make up for one that ignores them."""
+    if view.margin_kw and aim.net_kw < view.range_kw[0]:
+        # Live, sun beyond the export limit is offered to the batteries first. Were it curtailed beside a
+        # battery with power to spare, that battery would go looking for the hidden sun, again and again.
+        aim = replace(aim, net_kw=view.range_kw[0])
     setpoints = _setpoints(view, aim, frozenset(), manual_kw)
     if ignoring := frozenset(name for name, device in view.devices.items() if device.ignoring):
         setpoints |= _setpoints(view, aim, ignoring, manual_kw)

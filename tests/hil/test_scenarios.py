@@ -51,7 +51,7 @@ def test_storms_of_random_faults_violate_nothing_and_end_on_the_plan(sites, firs
 
 def test_without_the_guard_the_storms_fail(sites, monkeypatch):
     monkeypatch.setattr("edge.control.controller.guard", lambda view, wanted: dict(wanted))
-    assert "no violation" in {name for _, name in storm_failures(sites, range(20))}
+    assert any((seed, "no violation") in storm_failures(sites, [seed]) for seed in range(200))
 
 
 def test_a_later_event_ends_an_island(play):

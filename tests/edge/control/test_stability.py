@@ -75,3 +75,21 @@ def test_a_meter_that_freezes_just_after_a_reload_is_noticed(play, site_file):
         watch=lambda bench: bench.pilot.decision.mode,
     )
     assert modes[42] == "self_consumption" and modes[-1] == "safe_state"
+
+
+@pytest.mark.parametrize("pv_kw", [35, 60])
+def test_a_battery_takes_the_sun_beyond_the_export_limit_steadily(play, site_file, pv_kw):
+    site = site_file(
+        "workshop",
+        {
+            "roof": {"rated_kw": 130},
+            "battery": {"max_charge_kw": 40, "soc_initial": 0.5, "wear_cost_per_kwh": 0},
+        },
+        grid={"import_limit_kw": 15, "export_limit_kw": 25},
+        horizon={"step": "30min"},
+        tariff={"import_price": 0.25, "export_price": 0.08},
+    )
+    noisy = {name: {"noise_kw": 0.02} for name in ("battery", "roof", "main")}
+    event = {"load_kw": 5, "pv_kw": pv_kw}
+    _, kw = play(site, "90s", event, devices=noisy, watch=battery_kw, start="2025-06-18T13:00")
+    assert np.ptp(kw[30:]) < 1 and min(kw[30:]) > pv_kw - 5 - 25 - 1
