@@ -55,8 +55,6 @@ class Watcher:
 
     async def run(self) -> None:
         """Until it is cancelled."""
-        from edge.runtime.forecast_http import fetch  # only a site that needs it pays its memory
-
         source = self._source
         while True:
             wait_s = FILE_CHECK_S if source.file else source.every
@@ -64,12 +62,17 @@ class Watcher:
                 if source.mqtt:
                     await self._listen(source.mqtt)
                 elif source.url:
-                    await self._take(await fetch(source.url, source.token_env))
+                    await self._fetch(source.url)
                 else:
                     await asyncio.to_thread(self._read, Path(str(source.file)))
             except Exception as error:  # no forecast is worth stopping the site for
                 self._failure, wait_s = describe(error), min(wait_s, RETRY_S)
             await asyncio.sleep(wait_s)
+
+    async def _fetch(self, url: str) -> None:
+        from edge.runtime.download import download  # only a site that needs it pays its memory
+
+        await self._take(await download(url, self._source.token_env, MAX_BYTES))
 
     async def _take(self, data: bytes) -> None:
         """The same bytes again are no younger."""

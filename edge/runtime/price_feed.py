@@ -16,8 +16,9 @@ import numpy as np
 
 from edge.control.prices import HISTORY_DAYS
 from edge.errors import InputError, describe
+from edge.runtime.daemon_thread import in_thread
 from edge.runtime.journal import Journal
-from edge.runtime.price_sources import in_thread, payloads
+from edge.runtime.price_sources import payloads
 from edge.series.series import Series, iso
 from edge.site.prices import price_columns
 from edge.site.schema import DAY_S, Site

@@ -16,7 +16,7 @@ from paho.mqtt.publish import single
 from edge.control.outlook import Outlook
 from edge.control.view import View
 from edge.errors import InputError
-from edge.runtime import forecast_feed, forecast_http, forecast_sources
+from edge.runtime import download, forecast_feed, forecast_sources
 from edge.runtime.clock import SystemClock
 from edge.runtime.forecast_document import MAX_BYTES, parse_forecast
 from edge.runtime.journal import Journal
@@ -75,14 +75,15 @@ async def feed(caplog, monkeypatch):
 
 @pytest.fixture
 def server():
-    """It sends the bytes of `answer`, or with None keeps silent."""
+    """It sends the bytes of `answer`, or with None keeps silent. At `/moved` it sends `moved`."""
     state, over = SimpleNamespace(answer=None, requests=[]), threading.Event()
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
             state.requests.append((self.path, self.headers["Authorization"]))
             with contextlib.suppress(ConnectionError):
-                over.wait() if state.answer is None else self.wfile.write(state.answer.encode())
+                answer = state.moved if self.path == "/moved" else state.answer
+                over.wait() if answer is None else self.wfile.write(answer.encode())
 
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as httpd:
         thread = threading.Thread(target=httpd.serve_forever, args=[0.01])
@@ -143,16 +144,25 @@ async def test_a_url_is_fetched_with_its_token_and_no_secret_is_logged(feed, ser
         (None, "no answer in time"),
         ("hello", "is not HTTP"),
         ("HTTP/1.1 302 Found\r\nLocation: /other\r\n\r\n", "Give the address that it leads to"),
+        ("HTTP/1.1 302 Found\r\nLocation: ftp://127.0.0.1:1/\r\n\r\n", "Give the address that it leads to"),
         ("HTTP/1.1 200 OK\r\nContent-Length: 50\r\n\r\n{}", "cut short"),
         ("HTTP/1.1 200 OK\r\n\r\n" + " " * 2 * MAX_BYTES, "over the limit"),
     ],
-    ids=["silent", "not http", "redirect", "short", "large"],
+    ids=["silent", "not http", "endless redirect", "redirect to ftp", "short", "large"],
 )
 async def test_a_bad_server_is_named(server, monkeypatch, answer, cause):
     server.answer = answer
-    monkeypatch.setattr(forecast_http, "DEADLINE_S", 20 if answer else 0.2)
+    monkeypatch.setattr(download, "DEADLINE_S", 20 if answer else 0.2)
     with pytest.raises(InputError, match=cause):
-        await forecast_http.fetch(server.url, None)
+        await download.download(server.url, None, MAX_BYTES)
+
+
+async def test_a_redirect_is_followed_without_the_token_and_its_body_is_not_read(server, monkeypatch):
+    monkeypatch.setenv("FORECAST_TOKEN", "secret")
+    server.answer = "HTTP/1.1 302 Found\r\nLocation: /moved\r\nContent-Length: 999999999\r\n\r\n"
+    server.moved = "HTTP/1.1 200 OK\r\n\r\nhere"
+    assert await download.download(server.url, "FORECAST_TOKEN", MAX_BYTES) == b"here"
+    assert server.requests == [("/day?key=secret", "Bearer secret"), ("/moved", None)]
 
 
 async def test_a_topic_is_followed_across_a_restart_of_the_broker(feed):

@@ -137,7 +137,7 @@ async def test_an_answer_that_is_too_large_or_no_json_is_refused(running, server
     monkeypatch.setattr(price_sources, "MAX_BYTES", 1 << 20)
     server.pages = {"/large": " " * ((1 << 20) + 1), "/login": "<html>Log in</html>"}
     async with running(url=f"{server.url}/large") as feed:
-        await feed.until(None, "passes the limit of 1 MB")
+        await feed.until(None, "over the limit of 1,024 kB")
         feed.load({"url": f"{server.url}/login"})
         await feed.until(None, "is XML or HTML")
         assert feed.prices is None
