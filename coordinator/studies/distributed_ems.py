@@ -32,8 +32,8 @@ NOTES = (
     "The central solution is Clarabel's, of the same models as one problem. Voltages, purchases and losses "
     "are the AC power flow's.",
     "Plain rounds are the paper's, with its step size scaled to each device.",
-    f"For the location effect the lines are {LENGTHENED} times as long, as in the paper. The ramps are compared "
-    "by the central solution.",
+    f"For the location effect the lines are {LENGTHENED} times as long, as in the paper. The ramps are "
+    "compared by the central solution.",
 )
 MEASURED = (
     f"Prices are CAISO's day-ahead ones of {DAY:%d %B %Y}, and the sun is San Diego's on that day of 2017."
