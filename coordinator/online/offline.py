@@ -10,15 +10,22 @@ import cvxpy as cp
 import numpy as np
 
 from codegen.model import Model
+from codegen.problems.battery import battery
+from codegen.problems.generator import generator
+from codegen.problems.part import Part
 from codegen.reference import ReferenceSolver
+from coordinator.networked.devices import Battery, Generator
 from coordinator.networked.model import NetworkModel
 from coordinator.online.problem import DEAREST, FORCED
 from coordinator.online.replay import Outcome, Period
 from coordinator.online.roster import generator_range_kw
+from coordinator.pcpm.pieces import Frame, Numbers, piece
+from edge.arrays import Floats
 from edge.cli.output import note
 from edge.errors import InputError
 
 ACCURACY = 1e-7  # it often stalls before its usual 1e-8
+PLAY = 1e-6  # of SoC, since bounds that meet cost Clarabel its last digits
 MAX_SIZE = 100_000  # steps times lines and devices
 
 
@@ -44,39 +51,33 @@ def offline(period: Period) -> Outcome:
     p = cp.Variable((len(roster.names), steps), name="p")
     constraints: list[cp.Constraint] = []
     costs: list[cp.Expression] = []
+    parameters: dict[str, Floats | float] = {}
+    frame = Frame(period.window, microgrid.file.zone, base_kva)
 
     def pay(at: int, given: cp.Expression, squared: cp.Expression) -> None:
         costs.append(roster.linear[at] / unit * cp.sum(given))
         if roster.quadratic[at]:
             costs.append(roster.quadratic[at] * base_kva / unit * cp.sum_squares(squared))
 
-    for at, generator in zip(roster.at_generators, roster.generators.values(), strict=True):
-        first_kw = None if generator.initial_kw is None else -generator.initial_kw
-        lowest[at] = generator_range_kw(generator, None, step_s)[0] / base_kva
-        lowest[at, 0], highest[at, 0] = np.divide(generator_range_kw(generator, first_kw, step_s), base_kva)
-        if generator.ramp_kw_per_min and steps > 1:
-            change, ramp = cp.diff(p[at]), generator.ramp_kw(step_s) / base_kva
-            constraints += [change <= ramp, change >= -ramp]
+    def limit(at: int, part: Part, numbers: Numbers) -> None:
+        constraints.extend([p[at] == part.power, *part.constraints])
+        costs.append(part.cost)
+        parameters.update({f"part{at}_{key}": value for key, value in numbers.items()})
+
+    for at, engine in zip(roster.at_generators, roster.generators.values(), strict=True):
+        lowest[at], highest[at] = np.divide(generator_range_kw(engine, None, step_s), base_kva)
+        part = generator(f"part{at}", steps, ("ramp",) * bool(engine.ramp_kw_per_min))
+        limit(at, part, _unpriced(engine, frame))
         pay(at, -p[at], p[at])
 
-    socs = []
-    for at, battery, floor in zip(
+    for at, store, floor in zip(
         roster.at_batteries, roster.batteries.values(), roster.soc_floor, strict=True
     ):
-        lowest[at], highest[at] = -battery.max_discharge_kw / base_kva, battery.max_charge_kw / base_kva
-        charge, discharge = cp.Variable(steps, nonneg=True), cp.Variable(steps, nonneg=True)
-        soc, kept = cp.Variable(steps, name=f"soc{at}"), battery.retention(step_s)
-        stored = charge * battery.charge_efficiency - discharge / battery.discharge_efficiency
-        idle = battery.soc_initial * kept ** np.arange(1, steps + 1)
-        before = cp.hstack([np.array([battery.soc_initial]), soc[:-1]]) if steps > 1 else battery.soc_initial
-        constraints += [
-            p[at] == charge - discharge,
-            charge + discharge <= battery.rated_kw / base_kva,
-            soc == kept * before + stored * (base_kva * period.window.hours / battery.capacity_kwh),
-            soc >= np.minimum(floor, idle),
-            soc <= np.maximum(battery.soc_max, idle),
-        ]
-        socs.append(soc.name())
+        lowest[at], highest[at] = -store.max_discharge_kw / base_kva, store.max_charge_kw / base_kva
+        part = battery(f"part{at}", steps)
+        limit(at, part, _unpriced(store, frame) | _energy_limits(store, floor, frame))
+        charge, discharge = part.power.variables()
+        constraints.append(charge + discharge <= store.rated_kw / base_kva)
         pay(at, discharge, p[at])
 
     for at, bound in zip(roster.at_loads, roster.bounds, strict=True):
@@ -103,7 +104,7 @@ def offline(period: Period) -> Outcome:
     )
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Solution may be inaccurate")
-        solution = solver.solve(network.parameters(conditions, unit))
+        solution = solver.solve({**parameters, **network.parameters(conditions, unit)})
     if problem.status != cp.OPTIMAL:
         note("the offline benchmark reached only Clarabel's reduced accuracy")
     values = solution.values
@@ -112,4 +113,28 @@ def offline(period: Period) -> Outcome:
     kva = kw * (1 + 1j * roster.kvar_per_kw)
     if inverters.size:
         kva[:, inverters] += 1j * values["q"].T * base_kva
-    return Outcome(period, kva, np.array([values[name] for name in socs]).reshape(-1, steps).T)
+    socs = [values[f"part{at}_inside"] + values[f"part{at}_outside"] for at in roster.at_batteries]
+    return Outcome(period, kva, np.array(socs).reshape(-1, steps).T)
+
+
+def _unpriced(device: Battery | Generator, frame: Frame) -> dict[str, Floats | float]:
+    """Its limits alone. The roster has the costs, by which every controller is billed."""
+    found = piece(device, frame)
+    return {**found.facts, **dict.fromkeys(found.costs, 0.0)}
+
+
+def _energy_limits(store: Battery, floor: float, frame: Frame) -> dict[str, Floats | float]:
+    """With energy as SoC. It may end empty, and need not regain a limit that it would miss when idle."""
+    window, soc_per_step = frame.window, frame.unit_kwh / store.capacity_kwh
+    idle = store.soc_initial * store.retention(window.step_s) ** np.arange(1, window.steps + 1)
+    return {
+        "initial": idle[0],
+        "gain": soc_per_step * store.charge_efficiency,
+        "drain": soc_per_step / store.discharge_efficiency,
+        "inside_min": floor,
+        "inside_max": store.soc_max,
+        "outside_min": np.minimum(idle - floor, -PLAY),
+        "outside_max": np.maximum(idle - store.soc_max, PLAY),
+        "final_min": -1.0,
+        "shortfall_price": 1.0,
+    }

@@ -4,11 +4,12 @@ from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 import cvxpy as cp
-import numpy as np
 
 from codegen.problems.battery import battery
 from codegen.problems.generator import generator
-from codegen.problems.part import Part, absolute_cost, priced_flow
+from codegen.problems.loads import curtailable, room
+from codegen.problems.need import need
+from codegen.problems.part import Part
 from codegen.problems.pv import pv
 
 
@@ -17,7 +18,6 @@ class Shape(NamedTuple):
 
     kind: str
     terms: tuple[str, ...] = ()
-    windows: int = 0
 
 
 class Structure(NamedTuple):
@@ -35,39 +35,13 @@ class Local(NamedTuple):
     constraints: list[cp.Constraint]
 
 
-def interruptible(name: str, steps: int, terms: Collection[str]) -> Part:
-    shed = priced_flow(f"{name}_shed", steps, quadratic=True)
-    return Part(cp.Parameter(steps, name=f"{name}_demand") - shed.power, shed.cost, shed.constraints)
-
-
-def deferrable(name: str, steps: int, terms: Collection[str], windows: int) -> Part:
-    """Each window takes what is `wanted`, less what is `unmet`. With `moving`, leaving `preferred` costs."""
-    take, unmet = cp.Variable(steps, name=f"{name}_take"), priced_flow(f"{name}_unmet", windows)
-    taken = cp.Parameter((windows, steps), name=f"{name}_member") @ take
-    account = taken + unmet.power == cp.Parameter(windows, name=f"{name}_wanted")
-    bounds = [take >= 0, take <= cp.Parameter(steps, name=f"{name}_take_max")]
-    part = Part(take, unmet.cost, [account, *bounds, *unmet.constraints])
-    if "moving" not in terms:
-        return part
-    return part.plus(absolute_cost(f"{name}_move", take - cp.Parameter(steps, name=f"{name}_preferred")))
-
-
-def thermostatic(name: str, steps: int, terms: Collection[str]) -> Part:
-    """`off[t] = kept * off[t-1] + drift[t] + gain * take[t]` is the way from comfort, in the band's width."""
-    take, off = (cp.Variable(steps, name=f"{name}_{each}") for each in ("take", "off"))
-    kept, gain, most = (cp.Parameter(name=f"{name}_{each}") for each in ("kept", "gain", "take_max"))
-    drift, low, high = (cp.Parameter(steps, name=f"{name}_{each}") for each in ("drift", "low", "high"))
-    course = off == cp.hstack([np.zeros(1), kept * off[:-1]]) + drift + gain * take
-    cost = cp.Parameter(name=f"{name}_off_weight", nonneg=True) * cp.sum(cp.square(off))
-    return Part(take, cost, [course, take >= 0, take <= most, off >= low, off <= high])
-
-
 _PARTS: dict[str, Callable[[str, int, Collection[str]], Part]] = {
     "generator": generator,
     "battery": battery,
     "renewable": pv,
-    "interruptible": interruptible,
-    "thermostatic": thermostatic,
+    "interruptible": curtailable,
+    "deferrable": need,
+    "thermostatic": room,
 }
 
 
@@ -76,9 +50,9 @@ def local(structure: Structure) -> Local:
     steps = structure.steps
     p, q = cp.Variable(steps, name="p"), cp.Variable(steps, name="q")
     powers, costs, constraints = [], [], []
-    for at, (kind, terms, windows) in enumerate(structure.shapes):
+    for at, (kind, terms) in enumerate(structure.shapes):
         name = f"part{at}"
-        part = deferrable(name, steps, terms, windows) if windows else _PARTS[kind](name, steps, terms)
+        part = _PARTS[kind](name, steps, terms)
         powers.append(cp.Variable(steps, name=name))
         costs.append(part.cost)
         constraints += [powers[-1] == part.power, *part.constraints]

@@ -28,7 +28,6 @@ Numbers = Mapping[str, Floats | float]
 
 FINAL_SOC_PRICE = 1000.0  # in the round's largest price, so that it is never paid
 EFFORT = 0.9  # of its power: what a battery must use to regain a limit
-SHORTEST_DAY_S = 22 * 3600
 
 
 @dataclass(frozen=True)
@@ -141,9 +140,13 @@ def _renewable(device: Renewable, frame: Frame) -> Piece:
 def _interruptible(device: Interruptible, frame: Frame) -> Piece:
     demand_kw = np.maximum(device.demand_kw.over(frame.window, frame.zone, "load_kw"), 0)
     demand = demand_kw / frame.unit_kw
-    facts = {"demand": demand, "shed_max": demand * (1 - device.min_share)}
-    costs = {"shed_price": device.value_per_kwh, "shed_weight": device.quadratic_cost * frame.unit_kw}
-    return Piece(Shape("interruptible"), facts, costs, demand_kw, device.kvar_per_kw)
+    shed = demand * (1 - device.min_share)
+    costs = {
+        "shed_price": device.value_per_kwh * shed,
+        "shed_weight": device.quadratic_cost * frame.unit_kw * shed**2,
+    }
+    shape = Shape("interruptible", ("firm", "quadratic"))
+    return Piece(shape, {"demand": demand, "shed_max": shed}, costs, demand_kw, device.kvar_per_kw)
 
 
 @piece.register
@@ -151,7 +154,7 @@ def _deferrable(device: Deferrable, frame: Frame) -> Piece:
     """Its state is the energy that it has had in the open window. By default it has run as it prefers."""
     window, rated_kw = frame.window, device.rated_kw
     spans = daily_windows(window.start, window.end, device.deadline, device.window_minutes, frame.zone)
-    count = math.ceil((window.end - window.start) / SHORTEST_DAY_S) + 1
+    count = max(len(spans), 1)
     shares = np.zeros((count, window.steps))
     for at, span in enumerate(spans):
         shares[at] = window.shares(*span)
@@ -175,21 +178,30 @@ def _deferrable(device: Deferrable, frame: Frame) -> Piece:
         totals_kwh = had_kwh[:, None] + (member * kw * window.hours).cumsum(axis=1)
         return np.asarray((is_open * totals_kwh).sum(axis=0))
 
-    # A window with no step is given a need that costs nothing, since an empty equation is singular.
-    is_used = member.any(axis=1)
-    facts = {
-        "member": member * 1.0,
-        "wanted": np.where(is_used, wanted_kwh / frame.unit_kwh, 1),
-        "unmet_max": np.where(is_used, (wanted_kwh - least_kwh) / frame.unit_kwh, 2),
-        "take_max": room_kwh.sum(axis=0) / frame.unit_kwh,
+    carries = (member[:, 1:] & member[:, :-1]).any(axis=0)
+    is_first, is_last = member & np.append(True, ~carries), member & np.append(~carries, True)
+    # A step in no window is given a need that costs nothing, so that what is owed stays off its bounds.
+    wanted = wanted_kwh @ is_first / frame.unit_kwh + ~member.any(axis=0)
+    may_go_unmet = (wanted_kwh - least_kwh) @ is_last / frame.unit_kwh
+    take = room_kwh.sum(axis=0) / frame.unit_kwh
+    facts: Numbers = {
+        "carry": carries * 1.0,
+        "wanted": wanted,
+        "owed_max": np.where(is_last.any(axis=0), may_go_unmet, wanted.max() + 1),
+        "owed_weight": 0.0,
+        "deferred_max": 0.0,
+        "deferred_price": 0.0,
+        "take_max": take,
+        "take_energy": take,
+        "take_price": 0.0,
         "preferred": preferred_kwh / frame.unit_kwh,
     }
     move_price = device.move_cost + device.delay_cost * waited_h
     costs = {
-        "unmet_price": device.value_per_kwh * is_used,
+        "owed_price": device.value_per_kwh * is_last.any(axis=0),
         "move_price": np.maximum(move_price, 1e-6 * move_price.max(initial=device.delay_cost)),
     }
-    shape = Shape("deferrable", ("moving",) * bool(device.move_cost or device.delay_cost), count)
+    shape = Shape("deferrable", ("firm",) + ("moving",) * bool(device.move_cost or device.delay_cost))
     return Piece(shape, facts, costs, preferred_kwh / window.hours, device.kvar_per_kw, states)
 
 
@@ -214,9 +226,10 @@ def _thermostatic(device: Thermostatic, frame: Frame) -> Piece:
     slack_c = 1e-3 * width_c
     facts: Numbers = {
         "kept": kept,
-        "gain": c_per_kw * frame.unit_kw / width_c,
+        "gain": c_per_kw * device.rated_kw / width_c,
         "drift": drift_c / width_c,
         "take_max": device.rated_kw / frame.unit_kw,
+        "take_price": 0.0,
         "low": np.minimum(device.min_c - device.comfort_c, off_c - slack_c) / width_c,
         "high": np.maximum(device.max_c - device.comfort_c, off_c + slack_c) / width_c,
     }
@@ -225,4 +238,4 @@ def _thermostatic(device: Thermostatic, frame: Frame) -> Piece:
     def states(kw: Floats) -> Floats:
         return device.comfort_c + course(lambda step, _: kw[step])[1]
 
-    return Piece(Shape("thermostatic"), facts, costs, thermostat_kw, device.kvar_per_kw, states)
+    return Piece(Shape("thermostatic", ("firm",)), facts, costs, thermostat_kw, device.kvar_per_kw, states)

@@ -17,7 +17,7 @@ DEADLINE_S = 20.0
 
 
 class _Redirects(HTTPRedirectHandler):
-    def redirect_request(self, request: Request, answer: IO[bytes], *rest: Any) -> Request | None:  # type: ignore[override]
+    def redirect_request(self, request: Request, answer: IO[bytes], *rest: Any) -> Request | None:
         answer.close()  # or its body would be read, whatever its size
         onward = super().redirect_request(request, answer, *rest)
         return onward if onward and onward.type in ("https", request.type) else None

@@ -121,7 +121,10 @@ def test_a_window_that_the_horizon_cuts_counts_what_came_before_and_what_can_com
 
     def needs_kwh(hour, steps, before=None):
         found = piece(car, Frame(Window(hour * 3600, 3600, steps), UTC, 1.0, before))
-        return found.facts["wanted"][0] - found.facts["unmet_max"][0], found.facts["wanted"][0]
+        facts = found.facts
+        first = np.flatnonzero(facts["take_max"])[0]
+        last = first + np.argmin([*facts["carry"][first:], 0])
+        return facts["wanted"][first] - facts["owed_max"][last], facts["wanted"][first]
 
     assert needs_kwh(20, 12) == (4, 12)
     assert needs_kwh(20, 12, before=1) == (11, 19)
